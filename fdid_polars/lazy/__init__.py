@@ -1,0 +1,28 @@
+"""The estimator as polars expressions and LazyFrames. Nothing here reads data.
+
+>>> import polars as pl
+>>> from fdid_polars import lazy
+>>> panel = pl.LazyFrame({
+...     "id": [1, 1, 2, 2], "year": [1, 2, 1, 2], "y": [0.0, 3.0, 0.0, 1.0],
+...     "start": [2, 2, None, None],
+... })
+>>> cells = lazy.long_differences(
+...     panel, outcome="y", unit="id", time="year", first_treated="start"
+... )
+>>> lazy.cohort_effects(cells).collect()["estimate"].to_list()
+[2.0]
+"""
+
+from fdid_polars.lazy.differences import long_differences
+from fdid_polars.lazy.effects import cohort_effects, covariance_surface, event_effects, scores
+from fdid_polars.lazy.transforms import demean_two_way, fwl_residuals
+
+__all__ = [
+    "cohort_effects",
+    "covariance_surface",
+    "demean_two_way",
+    "event_effects",
+    "fwl_residuals",
+    "long_differences",
+    "scores",
+]

@@ -1,0 +1,1 @@
+"""Private: read a source, check it, and give it private column names, periods and cohorts."""

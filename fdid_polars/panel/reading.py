@@ -1,0 +1,51 @@
+"""The one place where a lazy plan is run, and where a reader's failure becomes a clear error."""
+
+from __future__ import annotations
+
+import csv
+import lzma
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+
+import polars as pl
+
+from fdid_polars.errors import FdidError, FileError
+
+_READ_FAILURES = (
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+    OSError,
+    EOFError,
+    UnicodeError,
+    csv.Error,
+    lzma.LZMAError,
+    zlib.error,
+)
+
+
+@contextmanager
+def reading(what: str = "the data", *also: type[BaseException]) -> Iterator[None]:
+    try:
+        yield
+    except FdidError:
+        raise
+    except (*_READ_FAILURES, *also) as error:
+        cause = str(error).strip().splitlines() or [type(error).__name__]
+        raise FileError(
+            f"Cannot read {what}: {cause[0].rstrip('.')}. "
+            "Check that it is whole, not truncated, and in the format that its name says."
+        ) from error
+
+
+def collect(frame: pl.LazyFrame) -> pl.DataFrame:
+    with reading():
+        return frame.collect()
+
+
+def batches(frame: pl.LazyFrame, rows: int) -> Generator[pl.DataFrame, None, None]:
+    """The frame in order, in batches of a fixed size, so that sums repeat to the last digit."""
+    with reading():
+        for batch in frame.collect_batches(chunk_size=rows, maintain_order=True):
+            if batch.height:
+                yield batch
