@@ -1,0 +1,41 @@
+"""Honest event study plots for difference-in-differences (Fang and Liebl 2026), on polars.
+
+The public interface is what this module lists, with ``lazy`` and ``simulate``. All else is private.
+"""
+
+from fdid_polars import lazy, simulate
+from fdid_polars.errors import FdidError, FdidWarning
+from fdid_polars.fitting import event_study
+from fdid_polars.inference.bands import Band
+from fdid_polars.inference.reference import (
+    ReferenceBand,
+    anticipation_band,
+    combined_band,
+    fixed_band,
+    trend_band,
+)
+from fdid_polars.inference.verdicts import Span, Verdict
+from fdid_polars.result import HonestResult, save_chart
+from fdid_polars.study import Average, EventStudy
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Average",
+    "Band",
+    "EventStudy",
+    "FdidError",
+    "FdidWarning",
+    "HonestResult",
+    "ReferenceBand",
+    "Span",
+    "Verdict",
+    "anticipation_band",
+    "combined_band",
+    "event_study",
+    "fixed_band",
+    "lazy",
+    "save_chart",
+    "simulate",
+    "trend_band",
+]

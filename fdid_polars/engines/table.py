@@ -1,0 +1,238 @@
+"""Long rows to wide units, with every check on a row or a unit."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from fdid_polars.arrays import Array, Floats, Ints, Mask
+from fdid_polars.engines.units import Block, Units
+from fdid_polars.panel import faults
+from fdid_polars.panel.columns import Columns
+from fdid_polars.panel.faults import Tally
+from fdid_polars.panel.keys import id_keys
+from fdid_polars.panel.periods import Periods
+
+# A NaN that no arithmetic produces. It tells an absent row from a missing value, so counting the
+# filled cells finds duplicate rows.
+_UNSET = np.int64(0x7FF8_0000_F00D_CAFE)
+_CONSTANT_ROLES = ("adoption", "dose", "cluster")
+_BLOCK_CELLS = 1 << 18
+
+
+def placed_rows(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
+    """Count and drop the rows without a unit or a time."""
+    nulls = {(faults.NULL, role): rows[role].null_count() for role in ("unit", "time")}
+    if not any(nulls.values()):
+        return rows
+    tally.update(nulls)
+    return rows.drop_nulls(["unit", "time"])
+
+
+class UnitTable:
+    """Collects the rows of a known list of units, in any order."""
+
+    def __init__(self, columns: Columns, periods: Periods, ids: pl.Series, tally: Tally) -> None:
+        self._columns, self._design, self._periods = columns, columns.design, periods
+        self._ids, self._tally = ids, tally
+        self._rows = 0
+        self._cells: dict[str, Array] = {}
+        self._values = {
+            role: np.full(len(ids), _UNSET)
+            for role in (*_CONSTANT_ROLES, *self._design.covariate_roles, "weight")
+            if role in columns.casts
+        }
+        self._first_period: dict[str, Ints] = {}
+        self._varies: dict[str, Mask] = {}
+
+    def add(self, rows: pl.DataFrame, unit: Ints) -> None:
+        """Add rows, given the place of each row's unit in the list."""
+        period = self._periods.index_of(rows["time"].to_numpy())
+        self._add_cells(rows, unit * len(self._periods) + period)
+        for role in self._values:
+            self._add_values(role, rows[role], unit, period)
+
+    def add_runs(self, rows: pl.DataFrame, starts: Ints, inside: pl.Series) -> None:
+        """Add all rows at once: one run for each unit. ``inside`` marks rows 1.. that continue."""
+        width = len(self._periods)
+        period = self._periods.index_of(rows["time"].to_numpy())
+        lengths = np.diff(starts, append=rows.height)
+        unit = None
+        if (lengths == width).all() and (period.reshape(-1, width) == np.arange(width)).all():
+            self._add_cells(rows, None)
+        else:
+            unit = np.repeat(np.arange(len(starts)), lengths)
+            self._add_cells(rows, unit * width + period)
+        for role, values in self._values.items():
+            column = rows[role]
+            if not (changes(column) & inside).any():
+                known, bits = self._bits(role, column.gather(starts), lengths)
+                values[known] = bits
+            else:
+                unit = np.repeat(np.arange(len(starts)), lengths) if unit is None else unit
+                self._add_values(role, column, unit, period)
+
+    def has_duplicates(self) -> bool:
+        cells = self._cells["y0"].view(np.int64)
+        steps = range(0, len(cells), _BLOCK_CELLS)
+        filled = sum(np.count_nonzero(cells[at : at + _BLOCK_CELLS] != _UNSET) for at in steps)
+        return bool(filled != self._rows)
+
+    def blocks(self, keyed: bool) -> Iterator[Block]:
+        step = max(_BLOCK_CELLS // len(self._periods), 4096)
+        for start in range(0, len(self._ids), step):
+            yield self.block(keyed, slice(start, start + step))
+
+    def block(self, keyed: bool, part: slice = slice(None)) -> Block:
+        """These units as a block. The first block taken also carries the row faults."""
+        design, width = self._design, len(self._periods)
+        tally, self._tally = self._tally, Counter()
+        cells = {role: flat.reshape(-1, width)[part] for role, flat in self._cells.items()}
+        bits = {role: values[part] for role, values in self._values.items()}
+        values = {role: held.view(np.float64) for role, held in bits.items()}
+        ids = self._ids[part]
+
+        keep = np.ones(len(ids), dtype=bool)
+        if self._rows < len(self._ids) * width:  # A range of integer ids may have unused ones.
+            keep = (cells["y0"].view(np.int64) != _UNSET).any(axis=1)
+        for role, varies in self._varies.items():
+            tally[faults.VARYING, role] += int(varies[part].sum())
+        cohort, already = self._cohorts(cells, values, ids, tally)
+        for role in faults.required_roles(design):
+            keep = _leave_out(
+                keep, bits[role] == _UNSET, faults.missing_reason(design, role), tally
+            )
+        if "weight" in values:
+            keep = _leave_out(keep, values["weight"] == 0, faults.ZERO_WEIGHT, tally)
+        keep = _leave_out(keep, already, faults.ALREADY_TREATED, tally)
+
+        regressors = [
+            values[one.role] if one.code is None else (values[one.role] == one.code) * 1.0
+            for one in self._columns.regressors
+        ]
+        shared = {
+            "regressors": np.column_stack(regressors) if regressors else None,
+            "dose": values.get("dose"),
+            "weight": values.get("weight"),
+        }
+        key = bits["cluster"].view(np.uint64) if "cluster" in bits else None
+        key = id_keys(ids) if key is None and keyed else key
+        block = []
+        for role in design.outcome_roles:
+            own, kept = tally.copy(), keep
+            missing = np.isnan(cells[role])
+            gaps = np.count_nonzero(missing, axis=1) if missing.any() else np.zeros_like(cohort)
+            if design.balance == "drop":
+                kept = _leave_out(keep, gaps > 0, faults.INCOMPLETE, own)
+            own[faults.MISSING_OUTCOMES] += int(gaps[kept].sum())
+            units = Units(cells[role], cohort, gaps == 0, key=key, **shared)
+            block.append((units.where(kept), own))
+        return block
+
+    def _cohorts(
+        self, cells: dict[str, Array], values: dict[str, Floats], ids: pl.Series, tally: Tally
+    ) -> tuple[Ints, Mask]:
+        """Each unit's cohort, and whether it was treated when first seen."""
+        periods = self._periods
+        if "treated" in cells:
+            on, off = cells["treated"] == 1, cells["treated"] == 0
+            cohort = np.where(on.any(axis=1), on.argmax(axis=1), periods.never)
+            relapses = off & (np.arange(len(periods)) > cohort[:, None])
+            if relapses.any():
+                raise faults.switches_off(self._design, ids[int(relapses.any(axis=1).argmax())])
+            return cohort, (cohort < periods.never) & ~off.any(axis=1)
+        if self._columns.start is None:
+            adoption = values["adoption"]
+        else:
+            adoption = np.where(np.abs(values["dose"]) > 0, self._columns.start, np.inf)
+        cohort = periods.cohort_of(adoption)
+        tally.update(faults.adoption_doubts(adoption, cohort, periods, self._design))
+        return cohort, cohort == 0
+
+    def _add_cells(self, rows: pl.DataFrame, places: Ints | None) -> None:
+        self._rows += rows.height
+        new: dict[str, Array] = {
+            role: self._finite(role, rows[role].to_numpy()) for role in self._design.outcome_roles
+        }
+        if "treated" in rows:
+            new["treated"] = self._treated(rows["treated"].to_numpy(), list(new.values()))
+        for role, values in new.items():
+            if places is None:
+                self._cells[role] = values
+                continue
+            if role not in self._cells:
+                size = len(self._ids) * len(self._periods)
+                unset = np.int8(-1) if role == "treated" else _UNSET
+                self._cells[role] = np.full(size, unset).view(values.dtype)
+            self._cells[role][places] = values
+
+    def _treated(self, values: Floats, outcomes: list[Floats]) -> Array:
+        on = values == 1
+        unknown = ~(on | (values == 0))
+        if not unknown.any():
+            return on.view(np.int8)
+        if len(others := values[unknown & ~np.isnan(values)]):
+            raise faults.not_binary(self._design, others[0])
+        observed = np.logical_or.reduce([~np.isnan(outcome) for outcome in outcomes])
+        self._tally[faults.NULL, "treated"] += int((unknown & observed).sum())
+        return np.where(unknown, np.int8(-1), on)
+
+    def _finite(self, role: str, values: Floats, lengths: Ints | None = None) -> Floats:
+        """Count impossible values, and blank them so that the scan can finish counting."""
+        tests = {faults.INFINITE: np.isinf(values)}
+        if role == "weight":
+            tests[faults.NEGATIVE] = values < 0
+        for kind, bad in tests.items():
+            if bad.any():
+                self._tally[kind, role] += int(bad.sum() if lengths is None else lengths[bad].sum())
+                values = np.where(bad, np.nan, values)
+        return values
+
+    def _bits(
+        self, role: str, column: pl.Series, lengths: Ints | None = None
+    ) -> tuple[Mask | slice, Ints]:
+        """Which values are known, and those as bit patterns, so that all roles compare alike."""
+        if role == "cluster":
+            known = column.is_not_null().to_numpy() if column.has_nulls() else slice(None)
+            return known, id_keys(column.drop_nulls()).view(np.int64)
+        if role == "adoption":  # Null is a value here: never.
+            return slice(None), np.fmin(column.to_numpy(), np.inf, dtype=float).view(np.int64)
+        values = self._finite(role, column.to_numpy(), lengths) + 0.0  # No negative zero.
+        missing = np.isnan(values)
+        known = ~missing if missing.any() else slice(None)
+        return known, values[known].view(np.int64)
+
+    def _add_values(self, role: str, column: pl.Series, unit: Ints, period: Ints) -> None:
+        known, bits = self._bits(role, column)
+        unit, values = unit[known], self._values[role]
+        held = values.take(unit)
+        if role in _CONSTANT_ROLES:
+            if len(new := np.flatnonzero(held != bits)):
+                unit, bits = unit[new], bits[new]
+                values[unit] = bits
+                if (clash := (held[new] != _UNSET) | (values[unit] != bits)).any():
+                    culprit = self._ids[int(unit[clash][0])]
+                    raise faults.changes_within_unit(self._design, role, culprit)
+            return
+        if role not in self._varies:
+            self._varies[role] = np.zeros(len(values), dtype=bool)
+            self._first_period[role] = np.full(len(values), len(self._periods))
+        period, first_period = period[known], self._first_period[role]
+        np.minimum.at(first_period, unit, period)
+        earliest = period == first_period.take(unit)
+        values[unit[earliest]] = bits[earliest]
+        differs = ((held != _UNSET) & (held != bits)) | (values.take(unit) != bits)
+        self._varies[role][unit[differs]] = True
+
+
+def changes(column: pl.Series) -> pl.Series:
+    """Whether each row after the first differs from the row before it."""
+    return column.slice(1).ne_missing(column.slice(0, len(column) - 1))
+
+
+def _leave_out(keep: Mask, unfit: Mask, reason: str, tally: Tally) -> Mask:
+    tally[faults.LEFT_OUT, reason] += int(np.count_nonzero(keep & unfit))
+    return keep & ~unfit

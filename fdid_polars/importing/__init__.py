@@ -1,0 +1,1 @@
+"""Private: estimates made elsewhere, from arrays, tables and fitted models."""

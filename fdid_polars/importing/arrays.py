@@ -1,0 +1,117 @@
+"""Estimates and a covariance as arrays, checked and put in order."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fdid_polars.arrays import Floats, frozen
+from fdid_polars.engines.doubts import variance_doubts
+from fdid_polars.errors import ArgumentError
+from fdid_polars.record import Record
+
+_ROUNDING = 1e-3
+
+
+def record_from_arrays(
+    event_time: Any,
+    estimate: Any,
+    covariance: Any,
+    reference: float,
+    df: float | None,
+    outcome: str | None,
+) -> Record:
+    times, values = (
+        as_floats(event_time, "event_time").ravel(),
+        as_floats(estimate, "estimate").ravel(),
+    )
+    matrix = np.atleast_2d(as_floats(covariance, "covariance"))
+    if not (isinstance(reference, Real) and np.isfinite(reference)):
+        raise ArgumentError(f"reference={reference!r} must be an event time, such as -1.")
+    if df is not None and not (isinstance(df, Real) and df >= 1):
+        raise ArgumentError(f"df={df!r} must be at least 1, or None for normal quantiles.")
+    if len(times) != len(values):
+        raise ArgumentError(
+            f"There are {len(times)} event times and {len(values)} estimates; give one for each."
+        )
+    if not np.isfinite(times).all() or len(np.unique(times)) < len(times):
+        raise ArgumentError("Event times must be finite and distinct; keep one estimate for each.")
+    others = times != reference
+    if matrix.shape not in ((len(times),) * 2, (others.sum(),) * 2):
+        raise ArgumentError(
+            f"The covariance has shape {matrix.shape}, but {len(times)} event times need "
+            f"({len(times)}, {len(times)}), or one less without the reference. Give the full "
+            "matrix: bands cannot be made from standard errors alone."
+        )
+    _check_reference(times, values, matrix, reference)
+    if len(matrix) == len(times):
+        matrix = matrix[np.ix_(others, others)]
+    times, values = times[others], values[others]
+    if not (times > reference).any():
+        raise ArgumentError(f"No event time lies after reference={reference:g}; check reference=.")
+    if len(bad := times[~(np.isfinite(values) & np.isfinite(np.diag(matrix)))]):
+        raise ArgumentError(
+            f"The estimate or variance at event time {bad[0]:g} is missing or infinite. Leave that "
+            "event time out, or pass it as reference= if it is the reference period."
+        )
+    warnings = _check_covariance(matrix)
+
+    times, values = np.append(times, reference), np.append(values, 0.0)
+    matrix = np.pad((matrix + matrix.T) / 2, (0, 1))
+    np.fill_diagonal(matrix, np.maximum(np.diag(matrix), 0))
+    order = np.argsort(times)
+    return Record(
+        frozen(times[order]),
+        frozen(values[order]),
+        frozen(matrix[np.ix_(order, order)]),
+        float(reference),
+        None if df is None or np.isinf(df) else float(df),
+        outcome,
+        warnings=(*warnings, *variance_doubts(times, np.diag(matrix), reference)),
+    )
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(f"{name} must be an array of numbers: {error}.") from error
+
+
+def _check_reference(times: Floats, values: Floats, matrix: Floats, reference: float) -> None:
+    variances = np.diag(matrix) if len(matrix) == len(times) else np.zeros(len(times))
+    sizes = np.abs(np.nan_to_num([values, variances]))
+    zero = (sizes <= 1e-12 * sizes.max(axis=1, keepdims=True, initial=0)).all(axis=0)
+    if ((times == reference) & ~zero).any():
+        hint = f" Event time {times[zero][0]:g} looks like it." if zero.any() else ""
+        raise ArgumentError(
+            f"The estimate and variance at reference={reference:g} are not 0. Pass the period that "
+            f"the estimates are measured against as reference=.{hint}"
+        )
+
+
+def _check_covariance(matrix: Floats) -> list[str]:
+    if not np.isfinite(matrix).all():
+        raise ArgumentError("The covariance has missing or infinite entries; give all of them.")
+    largest = np.abs(matrix).max()
+    errors = np.sqrt(np.abs(np.diag(matrix)))
+    if (np.abs(matrix - matrix.T) > _ROUNDING * (largest + 10 * np.outer(errors, errors))).any():
+        raise ArgumentError(
+            "The covariance is not symmetric. Give the full matrix, not one triangle, with rows "
+            "and columns in the same order."
+        )
+    values = np.linalg.eigvalsh((matrix + matrix.T) / 2)
+    if values[0] < -_ROUNDING * values[-1] or np.diag(matrix).min() < -1e-12 * largest:
+        raise ArgumentError(
+            f"The covariance has a negative eigenvalue ({values[0]:.3g}), so it is no covariance "
+            "matrix. Check its order, and export it with more digits."
+        )
+    scale = np.where(errors > 0, errors, 1.0)
+    if np.linalg.eigvalsh((matrix + matrix.T) / 2 / scale / scale[:, None])[0] < -0.05:
+        return [
+            "The correlations that the covariance implies are not quite possible, as happens after "
+            "rounding; bands use the nearest possible ones. Export it with more digits."
+        ]
+    return []

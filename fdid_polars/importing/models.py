@@ -1,0 +1,77 @@
+"""Event study coefficients from a fitted pyfixest or statsmodels model, found by their names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fdid_polars.errors import ArgumentError, listed
+from fdid_polars.importing.arrays import record_from_arrays
+from fdid_polars.record import Record
+
+# A factor's level, as patsy and formulaic ("[T.-3]") or pyfixest ("::-3") write it.
+_LEVEL = re.compile(r"(?:(?<=\[T\.)|(?<=\[)|(?<=::))-?\d+(?:\.\d+)?(?=\]|:|$)")
+
+
+def record_from_model(
+    model: Any, terms: str | Mapping[str, float] | None, reference: float, start: float
+) -> Record:
+    names, estimate, covariance, df, outcome = _parts(model)
+    if isinstance(terms, Mapping):
+        times = dict(terms)
+        if absent := [name for name in times if name not in names]:
+            raise ArgumentError(f"The model has no term {listed(absent)}. Terms: {listed(names)}.")
+    else:
+        times = _event_terms(names, terms, reference + start)
+    rows = [names.index(name) for name in times]
+    event_time = np.array(list(times.values()), dtype=float) - start
+    return record_from_arrays(
+        event_time, estimate[rows], covariance[np.ix_(rows, rows)], reference, df, outcome
+    )
+
+
+def _parts(model: Any) -> tuple[list[str], Any, Any, float | None, str | None]:
+    if hasattr(model, "coef") and hasattr(model, "_vcov"):
+        estimate = model.coef()
+        df = getattr(model, "_df_t", None)
+        names, covariance, outcome = estimate.index, model._vcov, getattr(model, "_depvar", None)
+    elif hasattr(model, "params") and hasattr(model, "cov_params"):
+        estimate, covariance = model.params, model.cov_params()
+        df = getattr(model, "df_resid_inference", model.df_resid) if model.use_t else None
+        names, outcome = model.model.exog_names, model.model.endog_names
+    else:
+        raise ArgumentError(
+            f"A {type(model).__name__} is not one fitted pyfixest or statsmodels model. Pass one, "
+            "or give its numbers to EventStudy.from_estimates."
+        )
+    return list(map(str, names)), np.asarray(estimate), np.asarray(covariance), df, outcome
+
+
+def _event_terms(names: list[str], containing: str | None, omitted: float) -> dict[str, float]:
+    """The one family of factor levels that surrounds, or directly follows, the omitted period."""
+    families: dict[str, dict[str, float]] = {}
+    for name in names:
+        if containing is None or containing in name:
+            for level in _LEVEL.finditer(name):
+                family = f"{name[: level.start()]}*{name[level.end() :]}"
+                families.setdefault(family, {})[name] = float(level[0])
+    fitting = {
+        family: levels
+        for family, levels in families.items()
+        if min(levels.values()) - 1 <= omitted < max(levels.values())
+    }
+    if len(fitting) == 1:
+        return next(iter(fitting.values()))
+    if fitting:
+        raise ArgumentError(
+            f"Several sets of terms could be the event study: {listed(fitting)}. Pass terms= some "
+            "text that only its names contain, or a mapping from names to event times."
+        )
+    raise ArgumentError(
+        f"No set of terms has levels around the reference period {omitted:g}. Terms: "
+        f"{listed(names)}. Check reference=; pass start= if the levels are calendar periods; or "
+        "pass terms= a mapping from names to event times."
+    )

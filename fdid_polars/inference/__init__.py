@@ -1,0 +1,1 @@
+"""Private: splines, critical values, reference bands and verdicts. Nothing here grows with n."""

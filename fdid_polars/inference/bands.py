@@ -1,0 +1,99 @@
+"""Confidence bands: the curve plus and minus a critical value times its standard error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fdid_polars.arrays import Floats
+from fdid_polars.errors import ArgumentError
+from fdid_polars.inference.curve import Curve, Method
+from fdid_polars.inference.laws import Law, Student
+from fdid_polars.inference.splines import Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A confidence band from ``start`` to ``end``. ``level`` is its two-sided level."""
+
+    kind: str
+    method: str
+    alpha: float
+    level: float
+    critical_value: float
+    start: float
+    end: float
+    warnings: tuple[str, ...]
+    _curve: Curve = field(repr=False)
+
+    def tidy(self, points: Any = None) -> pl.DataFrame:
+        """``event_time``, ``estimate``, ``std_error``, ``lower``, ``upper``; by default at knots."""
+        knots = self._curve.times
+        inside = knots[(knots >= self.start) & (knots <= self.end)]
+        table = curve_table(self._curve, inside if points is None else points)
+        if not table["event_time"].is_between(self.start, self.end).all():
+            raise ArgumentError(
+                f"This band holds from {self.start:g} to {self.end:g}; choose points in that range."
+            )
+        reach = self.critical_value * pl.col("std_error")
+        return table.with_columns(
+            lower=pl.col("estimate") - reach, upper=pl.col("estimate") + reach
+        )
+
+
+def curve_table(curve: Curve, points: Any) -> pl.DataFrame:
+    times = curve.checked_times(points)
+    estimate, error = np.zeros(len(times)), np.zeros(len(times))
+    for stretch, rows in sides(curve, times):
+        values, errors = stretch.at(times[rows])
+        estimate[rows], error[rows] = values[:, 0], errors[:, 0]
+    # At a knot, give the estimate itself, not the spline's rounding of it.
+    knot = np.minimum(np.searchsorted(curve.times, times), len(curve.times) - 1)
+    exact = curve.times[knot] == times
+    estimate[exact] = curve.record.estimate[knot[exact]]
+    error[exact] = np.sqrt(np.diag(curve.record.covariance))[knot[exact]]
+    return pl.DataFrame(
+        {"event_time": time_column(times), "estimate": estimate, "std_error": error}
+    )
+
+
+def sides(curve: Curve, times: Floats) -> list[tuple[Stretch, Any]]:
+    return [(curve.pre, times <= curve.reference), (curve.post, times > curve.reference)]
+
+
+def time_column(times: Floats) -> pl.Series:
+    whole = (times == np.round(times)).all()
+    return pl.Series("event_time", times, dtype=pl.Float64).cast(pl.Int64 if whole else pl.Float64)
+
+
+def sup_band(curve: Curve, alpha: float, method: Method) -> Band:
+    value, knots = curve.sup_law(method).critical(alpha / 2), curve.post.knots.tolist()
+    return Band("sup", method.name, alpha, 1 - alpha, value, knots[0], knots[-1], (), curve)
+
+
+def inf_band(curve: Curve, alpha: float, method: Method, end: float) -> Band:
+    value, notes = inf_critical(curve.inf_law(method, end), alpha)
+    return Band(
+        "inf", method.name, alpha, 1 - 2 * alpha, value, float(curve.times[0]), end, notes, curve
+    )
+
+
+def inf_critical(law: Law, alpha: float) -> tuple[float, tuple[str, ...]]:
+    value = law.critical(alpha)
+    if value >= 0:
+        return value, ()
+    note = (
+        f"The inf band's critical value is negative ({value:.2f}), so 0 is used: the published "
+        "validation then allows nothing for sampling error."
+    )
+    return 0.0, (note,)
+
+
+def student_band(curve: Curve, alpha: float, kind: str, points: int) -> Band:
+    value = Student(curve.record.df, points).critical(alpha / 2)
+    method = "normal" if curve.record.df is None else "t"
+    first, last = curve.times[[0, -1]].tolist()
+    return Band(kind, method, alpha, 1 - alpha, value, first, last, (), curve)

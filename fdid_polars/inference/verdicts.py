@@ -1,0 +1,199 @@
+"""The relevance and equivalence tests, as published and in their strict form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from fdid_polars.arrays import Floats
+from fdid_polars.inference import reference
+from fdid_polars.inference.bands import inf_critical
+from fdid_polars.inference.curve import Centres, Curve, Method
+from fdid_polars.inference.laws import Law, Student
+from fdid_polars.inference.reference import ReferenceBand
+from fdid_polars.inference.splines import NO_VARIANCE, Measure, Stretch
+
+BELOW, ABOVE = -1, 1
+
+
+@dataclass(frozen=True)
+class Span:
+    """Event times where the effect is significantly above (+1) or below (-1) the band."""
+
+    start: float
+    end: float
+    sign: int
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of both tests. None marks what there was nothing to compute from."""
+
+    validated: bool | None
+    spans: tuple[Span, ...]
+    critical_value: float
+    """Of the sup band, after treatment."""
+    validation_critical_value: float | None
+    relevance_p_value: float | None
+    equivalence_p_value: float | None
+    smallest_margins: tuple[float, float] | None
+    """The band validates when its lower and upper margins both exceed these."""
+    largest_margin: float | None
+    """A span remains while equal margins stay below this."""
+
+    @property
+    def significant(self) -> bool:
+        return bool(self.spans)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A confidence band against a reference band, on one side of treatment.
+
+    Relevance asks whether the confidence band's near edge clears the reference band; equivalence
+    whether its far edge does not. So one serves both, with a negative ``reach`` for the latter.
+    """
+
+    stretch: Stretch
+    law: Law
+    reach: float
+
+    def gap(self, band: ReferenceBand, sign: int) -> Measure:
+        """By how much the edge lies beyond the reference band's envelope, on that side."""
+
+        def measure(times: Floats, values: Floats, errors: Floats) -> Floats:
+            return np.asarray(
+                (_beyond(band, sign, times, values) - self.reach * errors).min(axis=1)
+            )
+
+        return measure
+
+    def widest_gap(self, band: ReferenceBand, sign: int) -> float:
+        return self.stretch.peak(self.gap(band, sign))[1]
+
+    def statistic(self, band: ReferenceBand) -> float:
+        """The largest distance beyond the reference band, in standard errors."""
+
+        def measure(times: Floats, values: Floats, errors: Floats) -> Floats:
+            sides = [_beyond(band, sign, times, values) / errors for sign in (BELOW, ABOVE)]
+            return np.asarray(np.min(sides, axis=2).max(axis=0))
+
+        return self.stretch.peak(measure)[1]
+
+    def spans(self, band: ReferenceBand, sign: int) -> list[Span]:
+        stretch, measure = self.stretch, self.gap(band, sign)
+        top, height = stretch.peak(measure)
+        if height <= 0:
+            return []
+        times = np.union1d(stretch.grid[0], [top])
+        outside = np.concatenate([[False], stretch.evaluate(measure, times) > 0, [False]])
+
+        def end(inner: int, outer: int) -> float:
+            if not (stretch.smooth and 0 <= outer < len(times)):
+                return float(times[inner])
+            return optimize.brentq(
+                lambda time: stretch.evaluate(measure, np.array([time]))[0],
+                times[inner],
+                times[outer],
+            )
+
+        runs = np.flatnonzero(np.diff(outside)).reshape(-1, 2).tolist()
+        return [Span(end(first, first - 1), end(past - 1, past), sign) for first, past in runs]
+
+
+def _beyond(band: ReferenceBand, sign: int, times: Floats, values: Floats) -> Floats:
+    low, high = reference.offsets(band, times)
+    return values - high if sign == ABOVE else low - values
+
+
+@dataclass(frozen=True, eq=False)
+class Tests:
+    """Both tests of one verdict, ready for any margins."""
+
+    band: ReferenceBand
+    centres: Centres
+    relevance: Comparison
+    equivalence: Comparison | None
+    notes: tuple[str, ...]
+
+    @property
+    def can_test(self) -> bool:
+        return self.relevance.stretch.largest_error > 0
+
+    def verdict(self, band: ReferenceBand) -> Verdict:
+        spans, relevance_p = [], None
+        if self.can_test:
+            spans = [span for sign in (BELOW, ABOVE) for span in self.relevance.spans(band, sign)]
+            relevance_p = min(2 * self.relevance.law.tail(self.relevance.statistic(band)), 1.0)
+        validated = equivalence_p = critical = None
+        if (test := self.equivalence) is not None:
+            validated = all(test.widest_gap(band, sign) < 0 for sign in (BELOW, ABOVE))
+            room = -test.statistic(band)
+            equivalence_p, critical = test.law.tail(room) if room > 0 else 1.0, abs(test.reach)
+        return Verdict(
+            validated,
+            tuple(sorted(spans, key=lambda span: span.start)),
+            self.relevance.reach,
+            critical,
+            relevance_p,
+            equivalence_p,
+            *self._limits,
+        )
+
+    def limits_of_band(self, test: Comparison, times: Floats) -> tuple[Floats, Floats]:
+        """The confidence band that the test compares with the reference band, to draw or print."""
+        low, high = reference.edges(self.band, self.centres, times)
+        from_low = low - test.stretch.evaluate(test.gap(self.band, BELOW), times)
+        from_high = high + test.stretch.evaluate(test.gap(self.band, ABOVE), times)
+        return (from_high, from_low) if test is self.relevance else (from_low, from_high)
+
+    @cached_property
+    def _limits(self) -> tuple[tuple[float, float] | None, float | None]:
+        bare = reference.with_margins(self.band, 0, 0)
+        smallest = None
+        if (test := self.equivalence) is not None:
+            smallest = (
+                max(test.widest_gap(bare, BELOW), 0.0),
+                max(test.widest_gap(bare, ABOVE), 0.0),
+            )
+        largest = max(self.relevance.widest_gap(bare, sign) for sign in (BELOW, ABOVE))
+        return smallest, largest if largest > 0 and self.can_test else None
+
+
+def build_tests(
+    curve: Curve, band: ReferenceBand, alpha: float, sup: Method, inf: Method, strict: bool
+) -> Tests:
+    centres, end = reference.centres_of(band, curve), reference.validation_end(band, curve)
+    estimated = band.kind not in ("none", "fixed")
+    law = curve.sup_law(sup, centres if strict and estimated else None)
+    relevance = Comparison(curve.stretch(True, None, centres, strict), law, law.critical(alpha / 2))
+    notes = []
+    if not relevance.stretch.largest_error:
+        notes.append("No estimate after treatment has any variance, so no effect can be tested.")
+    equivalence = None
+    before = curve.stretch(False, end, centres, strict)
+    if band.kind == "none":
+        pass
+    elif not curve.stretch(False, end).largest_error:
+        notes.append(
+            "No estimate with any variance lies in the validation range, so the reference band "
+            "cannot be validated. Add earlier periods, or widen the window."
+        )
+    elif strict and before.largest_error <= NO_VARIANCE * curve.pre.largest_error:
+        notes.append(
+            "The reference band's centre passes through every estimate in the validation range, "
+            "so none is left to validate it strictly. Add earlier periods, or use fixed_band."
+        )
+    elif strict:
+        # Intersection-union needs no allowance for many times, but does for the choice of centre.
+        student = Student(curve.record.df, len(centres.coefficients))
+        equivalence = Comparison(before, student, -student.critical(alpha))
+    else:
+        law = curve.inf_law(inf, end)
+        value, negative = inf_critical(law, alpha)
+        equivalence = Comparison(before, law, -value)
+        notes += negative
+    return Tests(band, centres, relevance, equivalence, tuple(notes))
