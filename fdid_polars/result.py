@@ -123,7 +123,8 @@ class HonestResult:
         height: int = 320,
     ) -> alt.LayerChart:
         """The honest event study plot, as a plain Altair chart."""
-        from fdid_polars.charts.event import Frame, honest_chart
+        from fdid_polars.charts.event import honest_chart
+        from fdid_polars.charts.style import Frame
 
         check_choice("verdict", verdict, VERDICTS)
         frame = Frame(title, y_title, calendar, width, height)
@@ -140,8 +141,8 @@ class HonestResult:
         height: int = 300,
     ) -> alt.HConcatChart:
         """The classical plot and the honest one, side by side on one scale."""
-        from fdid_polars.charts.event import Frame
         from fdid_polars.charts.panels import comparison_chart
+        from fdid_polars.charts.style import Frame
 
         check_choice("verdict", verdict, VERDICTS)
         frame = Frame(title, y_title, calendar, width, height)
@@ -159,8 +160,8 @@ class HonestResult:
         height: int = 180,
     ) -> alt.ConcatChart:
         """One honest plot for each cohort, each tested on its own against this kind of band."""
-        from fdid_polars.charts.event import Frame
         from fdid_polars.charts.panels import cohort_chart
+        from fdid_polars.charts.style import Frame
 
         check_choice("verdict", verdict, VERDICTS)
         self._study._require_cohorts()

@@ -338,7 +338,8 @@ class EventStudy:
         height: int = 320,
     ) -> alt.LayerChart:
         """The classical event study plot: estimates with pointwise intervals."""
-        from fdid_polars.charts.event import Frame, classical_chart
+        from fdid_polars.charts.event import classical_chart
+        from fdid_polars.charts.style import Frame
 
         check_alpha(alpha)
         return classical_chart(self._record, alpha, Frame(title, y_title, calendar, width, height))

@@ -91,3 +91,13 @@ def sample(record: Record) -> pl.DataFrame:
         )
     )
     return pl.concat([sample_totals(record), cells], how="diagonal")
+
+
+def cell_ranges(record: Record) -> pl.DataFrame:
+    """The fewest and the most units in any cell of each cohort."""
+    extremes = [
+        extreme.alias(f"{side}_{name}")
+        for side in ("treated", "controls")
+        for name, extreme in (("fewest", pl.col(side).min()), ("most", pl.col(side).max()))
+    ]
+    return by_cohort(record, 0.05).group_by("cohort", maintain_order=True).agg(extremes)

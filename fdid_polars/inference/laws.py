@@ -126,7 +126,7 @@ class Bootstrap:
     def critical(self, chance: float) -> float:
         above = math.floor(chance * (len(self.sample) + 1) + 1e-9)
         if above < 1:
-            raise ArgumentError(f"alpha is too small for this many draws; raise draws= or alpha=.")
+            raise ArgumentError("alpha is too small for this many draws; raise draws= or alpha=.")
         value = float(self.sample[-above])
         return max(value, self.floor.critical(chance)) if self.floor else value
 
