@@ -38,7 +38,7 @@ def covariance_chart(
     ).drop_nans()
     name = "Correlation" if correlation else "Covariance"
     scale = alt.Scale(domain=[starts[0], ends[-1]], nice=False, zero=False)
-    axis = alt.Axis(grid=False, format="~g", tickMinStep=1)
+    axis = alt.Axis(grid=False, format=style.TICK, tickMinStep=1)
     colours = alt.Scale(scheme="cividis")
     tiles = (
         alt.Chart(table)
@@ -48,7 +48,7 @@ def covariance_chart(
             alt.X2("s_to:Q"),
             alt.Y("t_from:Q", title="Event time t", scale=scale, axis=axis),
             alt.Y2("t_to:Q"),
-            alt.Fill("value:Q", title=name, scale=colours, legend=alt.Legend(format=".2~g")),
+            alt.Fill("value:Q", title=name, scale=colours, legend=alt.Legend(format=".2~g", type="gradient")),
             # An outline of the same colour hides the seams between tiles.
             alt.Stroke("value:Q", scale=colours, legend=None),
             tooltip=[
@@ -92,14 +92,14 @@ def sensitivity_chart(
         "margin:Q",
         title="Margin, below and above the centre",
         scale=alt.Scale(nice=False),
-        axis=alt.Axis(grid=False),
+        axis=alt.Axis(grid=False, tickCount=8, labelFlush=False),
     )
     ticks = sorted({0, analysis.alpha, 0.25, 0.5, 0.75, 1})
     y = alt.Y(
         "p:Q",
         title="p-value (square-root scale)",
         scale=alt.Scale(type="sqrt", domain=[0, 1], padding=6),
-        axis=alt.Axis(grid=False, values=ticks, format="~g"),
+        axis=alt.Axis(grid=False, values=ticks, format=style.TICK),
     )
     symbols = style.legend(1, symbolType="stroke", symbolSize=500)
     lines = (

@@ -60,10 +60,10 @@ class Plot:
         symbols = style.legend(1, symbolType="stroke", symbolSize=300)
         return [
             alt.Stroke(
-                "series:N", scale=alt.Scale(domain=names, range=list(colours)), legend=symbols
+                "series:O", scale=alt.Scale(type="ordinal", domain=names, range=list(colours)), legend=symbols
             ),
             alt.StrokeWidth(
-                "series:N", scale=alt.Scale(domain=names, range=list(widths)), legend=symbols
+                "series:O", scale=alt.Scale(type="ordinal", domain=names, range=list(widths)), legend=symbols
             ),
         ]
 
@@ -242,6 +242,8 @@ def honest_chart(
     intervals = f"{wording.percent(1 - analysis.alpha)} pointwise intervals" if pointwise else None
     shown = [names["validation"] if validates or (panel and has_band) else None, names["testing"]]
     plot = honest_plot(record, frame, [*shown, "Reference band" if has_band else None], intervals)
+    if not (panel or analysis.verdicts[verdict].spans):
+        del plot.lines[SPANS]
     table = analysis.table(drawn_times(curve)).rename({"event_time": "time"})
 
     def limits(rows: pl.Expr, prefix: str, series: str) -> tuple[pl.DataFrame, bool]:

@@ -19,11 +19,12 @@ from fdid_polars.record import Record
 INK = "#111111"
 MUTED = "#555555"
 SUP = "#0072b2"
-INF = "#f0a830"
+INF = "#e08a00"
 REFERENCE = "#c4c4c4"
 SPAN = "#b34700"
 OPACITY = 0.55
 NUMBER = ".4~g"
+TICK = ".6~g"
 
 _CHARACTER_PIXELS = 5.9
 _MARGIN_PIXELS = 40
@@ -74,7 +75,7 @@ def time_axis(record: Record, frame: Frame) -> alt.X:
     times = record.event_time
     pad = max(0.02 * np.ptp(times), 0.3 * np.diff(times).min())
     scale = alt.Scale(domain=[times[0] - pad, times[-1] + pad], nice=False, zero=False)
-    name, options = "Event time", dict[str, Any](format="~g", tickCount=frame.width // 50)
+    name, options = "Event time", dict[str, Any](format=TICK, tickCount=frame.width // 50)
     if (times == times.round()).all():
         options["tickMinStep"] = 1
     if frame.calendar:
