@@ -1,0 +1,141 @@
+"""One contender on one panel, from file to estimates and errors. Run as its own process.
+
+Each function imports what it needs and returns the job, so that imports are not timed.
+"""
+
+import glob
+import json
+import re
+import resource
+import sys
+import time
+import warnings
+
+COLUMNS = {"outcome": "y", "unit": "unit", "time": "time"}
+
+
+def floor(files, options):
+    import polars as pl
+
+    def job():
+        sums = pl.selectors.numeric().sum(), pl.selectors.string().str.len_bytes().sum()
+        pl.scan_parquet(files).select(sums).collect()
+        return {}
+
+    return job
+
+
+def fdid(files, options):
+    import fdid_polars as fd
+
+    def job():
+        study = fd.event_study(files, **COLUMNS, first_treated="first_treated", **options)
+        return by_time(study.event_time, study.estimate, study.std_error)
+
+    return job
+
+
+def diff_diff(files, options):
+    import pandas as pd
+    from diff_diff import CallawaySantAnna
+
+    def job():
+        model = CallawaySantAnna(
+            estimation_method="reg", base_period="universal", cluster=options.get("cluster")
+        )
+        fitted = model.fit(
+            pd.read_parquet(files),
+            **COLUMNS,
+            first_treat="first_treated",
+            covariates=options.get("covariates"),
+            aggregate="event_study",
+        )
+        effects = fitted.event_study_effects
+        return {float(e): (row["effect"], row["se"]) for e, row in effects.items()}
+
+    return job
+
+
+def moderndid(files, options):
+    import moderndid
+    import polars as pl
+
+    def job():
+        panel = pl.read_parquet(files)
+        if panel["unit"].dtype == pl.String:  # It takes numeric ids only.
+            panel = panel.with_columns(pl.col("unit").rle_id().cast(pl.Int64))
+        cells = moderndid.att_gt(
+            panel,
+            yname="y",
+            tname="time",
+            idname="unit",
+            gname="first_treated",
+            xformla="~" + "+".join(options.get("covariates", ["1"])),
+            est_method="reg",
+            base_period="universal",
+            cband=False,
+            allow_unbalanced_panel=panel.height != panel["unit"].n_unique() * panel["time"].n_unique(),
+        )
+        events = moderndid.aggte(cells, type="dynamic", cband=False)
+        return by_time(events.event_times, events.att_by_event, events.se_by_event)
+
+    return job
+
+
+def fereg(files, options):
+    import fereg
+
+    return two_way(fereg, files, options)
+
+
+def pyfixest(files, options):
+    import pyfixest
+
+    return two_way(pyfixest, files, options)
+
+
+def two_way(package, files, options):
+    """Event-time dummies with unit and period effects: ours with one cohort, else the nearest."""
+    import pandas as pd
+
+    def job():
+        panel = pd.read_parquet(files)
+        panel["since"] = (panel.time - panel.first_treated).where(panel.first_treated > 0, -1)
+        slopes = "".join(f" + i(time, {name}, ref=1)" for name in options.get("covariates", []))
+        fitted = package.feols(
+            f"y ~ i(since, ref=-1){slopes} | unit + time",
+            panel,
+            vcov={"CRV1": options.get("cluster", "unit")},
+            ssc=package.ssc(k_adj=False, G_adj="cluster" in options),
+        )
+        errors = fitted.se()
+        return {
+            float(re.search(r"-?\d+", name.split("since")[1])[0]): (value, errors[name])
+            for name, value in fitted.coef().items()
+            if "since" in name
+        }
+
+    return job
+
+
+def by_time(times, estimates, errors):
+    rows = zip(times, estimates, errors, strict=True)
+    return {float(e): (float(value), float(error)) for e, value, error in rows}
+
+
+def peak_bytes():
+    try:  # Unlike getrusage, this does not inherit the parent's peak.
+        with open("/proc/self/status") as status:
+            return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status.read())[1])
+    except OSError:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+if __name__ == "__main__":
+    name, folder, options = sys.argv[1:]
+    warnings.simplefilter("ignore")
+    job = globals()[name](sorted(glob.glob(f"{folder}/*.parquet")), json.loads(options))
+    start = time.perf_counter()
+    answer = job()
+    seconds = time.perf_counter() - start
+    print(json.dumps({"seconds": seconds, "gb": peak_bytes() / 1e9, "answer": answer}))
