@@ -122,9 +122,12 @@ def open_delimited(path: Path, wanted: Sequence[str], encoding: str | None) -> D
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         numbered = [(row, reader.line_num) for row in reader]
         rows = [row for row, _ in numbered]
-        position, score = find_header(rows, wanted)
+        position, (named, filled) = find_header(rows, wanted)
         header, skipped = numbered[position]
         width = _width(header, rows[position + 1 :])
+        # Decimal commas split rows evenly too, but not the header above them.
+        even = filled > 1 and 1 + sum(len(row) == width for row in rows[position + 1 :])
+        score = (named, even, filled)
         candidates.append(
             (score, Delimited(path, encoding, separator, skipped, trimmed(header), width))
         )

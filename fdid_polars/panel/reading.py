@@ -17,6 +17,7 @@ _READ_FAILURES = (
     pl.exceptions.PanicException,
     OSError,
     EOFError,
+    RuntimeError,  # What polars-readstat raises on a short file.
     UnicodeError,
     csv.Error,
     lzma.LZMAError,

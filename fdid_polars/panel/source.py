@@ -139,7 +139,7 @@ def _scan_typed(file: str, kind: str) -> pl.LazyFrame:
     if kind == "parquet":
         return pl.scan_parquet(file, glob=remote, hive_partitioning=hive)
     if kind == "ndjson":
-        return pl.scan_ndjson(file, infer_schema_length=None)
+        return pl.scan_ndjson(file if remote else glob.escape(file), infer_schema_length=None)
     if kind == "arrow":
         if not remote:
             with open(file, "rb") as handle:
@@ -147,7 +147,7 @@ def _scan_typed(file: str, kind: str) -> pl.LazyFrame:
                     return pl.read_ipc_stream(file).lazy()
         return pl.scan_ipc(file, glob=remote, hive_partitioning=hive)
     readstat = import_extra("polars_readstat", "readstat", "Reading Stata, SPSS or SAS files")
-    with reading(file, RuntimeError, ValueError):
+    with reading(file, ValueError):
         frame: pl.LazyFrame = readstat.scan_readstat(
             file, missing_string_as_null=True, preserve_order=True
         )
@@ -207,4 +207,7 @@ def _by_position(frame: pl.LazyFrame, positions: Mapping[str, int]) -> pl.LazyFr
 def _select(frame: pl.LazyFrame, roles: Mapping[str, str], where: str) -> pl.LazyFrame:
     # By position, because pl.col reads "*" and "^...$" as patterns.
     positions = column_positions(frame.collect_schema().names(), roles, where)
-    return frame.select(**{role: pl.nth(position) for role, position in positions.items()})
+    # The trip through a struct copies nothing, and clears a sorted flag, which may be false.
+    return frame.select(
+        **{role: pl.struct(pl.nth(position)).struct[0] for role, position in positions.items()}
+    )
