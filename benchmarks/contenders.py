@@ -74,7 +74,8 @@ def moderndid(files, options):
             est_method="reg",
             base_period="universal",
             cband=False,
-            allow_unbalanced_panel=panel.height != panel["unit"].n_unique() * panel["time"].n_unique(),
+            # Its option for unbalanced panels fails, so those go in as repeated cross-sections.
+            panel=panel.height == panel["unit"].n_unique() * panel["time"].n_unique(),
         )
         events = moderndid.aggte(cells, type="dynamic", cband=False)
         return by_time(events.event_times, events.att_by_event, events.se_by_event)

@@ -397,3 +397,8 @@ def test_a_plan_that_can_be_read_once_is_never_half_read(panel, study, engine, o
         assert_same(fit(once, engine=engine, block_rows=block_rows), study)
     except fd.FdidError as error:
         assert "collect" in str(error)
+
+
+def test_a_wild_period_outside_the_window_costs_no_digits(panel, engine):
+    wild = changed(panel, "y", (YEAR == 2001) & (ID % 4 == 0), 99_999_999.0)
+    assert_same(fit(wild, window=(-2, 2), engine=engine), fit(panel, window=(-2, 2)), 1e-6)

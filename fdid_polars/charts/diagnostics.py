@@ -48,7 +48,12 @@ def covariance_chart(
             alt.X2("s_to:Q"),
             alt.Y("t_from:Q", title="Event time t", scale=scale, axis=axis),
             alt.Y2("t_to:Q"),
-            alt.Fill("value:Q", title=name, scale=colours, legend=alt.Legend(format=".2~g", type="gradient")),
+            alt.Fill(
+                "value:Q",
+                title=name,
+                scale=colours,
+                legend=alt.Legend(format=".2~g", type="gradient"),
+            ),
             # An outline of the same colour hides the seams between tiles.
             alt.Stroke("value:Q", scale=colours, legend=None),
             tooltip=[

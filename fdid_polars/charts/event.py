@@ -60,10 +60,14 @@ class Plot:
         symbols = style.legend(1, symbolType="stroke", symbolSize=300)
         return [
             alt.Stroke(
-                "series:O", scale=alt.Scale(type="ordinal", domain=names, range=list(colours)), legend=symbols
+                "series:O",
+                scale=alt.Scale(type="ordinal", domain=names, range=list(colours)),
+                legend=symbols,
             ),
             alt.StrokeWidth(
-                "series:O", scale=alt.Scale(type="ordinal", domain=names, range=list(widths)), legend=symbols
+                "series:O",
+                scale=alt.Scale(type="ordinal", domain=names, range=list(widths)),
+                legend=symbols,
             ),
         ]
 

@@ -38,12 +38,14 @@ class Extent:
 
     @classmethod
     def of(cls, rows: pl.LazyFrame, time_column: str) -> Extent:
+        # Two queries stream better than one with both.
+        times = collect(rows.select("time").unique().drop_nulls().head(MAX_PERIODS + 1))["time"]
+        check_period_count(len(times), time_column)
         unit = pl.col("unit") if rows.collect_schema()["unit"].is_integer() else pl.lit(None)
-        times = pl.col("time").unique().drop_nulls().head(MAX_PERIODS + 1).implode()
-        found = collect(rows.select(rows=pl.len(), times=times, low=unit.min(), high=unit.max()))
-        count, keys, lowest, highest = found.row(0)
-        check_period_count(len(keys), time_column)
-        return cls(count, np.array(keys, dtype=float), lowest, highest)
+        count, lowest, highest = collect(
+            rows.select(pl.len(), low=unit.min(), high=unit.max())
+        ).row(0)
+        return cls(count, times.cast(pl.Float64).to_numpy(), lowest, highest)
 
     def __add__(self, other: Extent) -> Extent:
         times = np.union1d(self.times, other.times)[: MAX_PERIODS + 1]
@@ -89,7 +91,7 @@ class Scatter:
         if units <= room:
             ids = collect(rows.select(pl.col("unit").unique().drop_nulls().sort())).to_series()
             places = ids.to_frame().lazy().with_row_index("place")
-            numbered = rows.join(places, on="unit", how="left", maintain_order="left")
+            numbered = rows.join(places, on="unit", how="left", build_side="force_right")
             yield from self._gather(numbered, ids, extent)
             return
         count = min(math.ceil(2 * units / room), _MAX_OPEN_FILES)
@@ -140,7 +142,7 @@ class Scatter:
         self, rows: pl.LazyFrame, extent: Extent, size: int, label: str
     ) -> Iterator[pl.DataFrame]:
         read = 0
-        stream = batches(rows, self.limits.block_rows or size)
+        stream = batches(rows, self.limits.block_rows or size, ordered=False)
         for batch in with_progress(stream, self.limits, label, "rows", len):
             read += batch.height
             yield batch

@@ -76,11 +76,10 @@ def map_grouped(
 ) -> Iterator[Result]:
     def run(work: tuple[pl.DataFrame, faults.Tally]) -> tuple[pl.Series, Result]:
         rows, tally = work
-        boundary = changes(rows["unit"])
-        starts = np.concatenate([[0], boundary.arg_true().to_numpy() + 1], dtype=np.int64)
+        starts = np.concatenate([[0], np.flatnonzero(changes(rows["unit"])) + 1])
         ids = rows["unit"].gather(starts)
         table = UnitTable(columns, periods, ids, tally)
-        table.add_runs(rows, starts, ~boundary)
+        table.add_runs(rows, starts)
         if table.has_duplicates():
             raise faults.duplicate_rows(rows.lazy(), periods, columns.design)
         return ids, task(table.block(keyed))
@@ -93,7 +92,7 @@ def map_grouped(
 
 
 def looks_grouped(first: pl.DataFrame) -> bool:
-    return first.height < 4 or changes(first["unit"]).sum() < 0.6 * first.height
+    return first.height < 4 or bool(changes(first["unit"]).sum() < 0.6 * first.height)
 
 
 def _whole_runs(
@@ -109,7 +108,7 @@ def _whole_runs(
             continue
         # A run longer than the periods holds a duplicate or an unseen period: let it fail.
         tail = rows["unit"].tail(len(periods) + 1)
-        breaks = changes(tail).arg_true()
+        breaks = np.flatnonzero(changes(tail)).tolist()
         whole = rows.height if len(tail) > len(periods) else 0
         cut = rows.height - len(tail) + breaks[-1] + 1 if len(breaks) else whole
         waiting = rows.slice(cut)

@@ -45,6 +45,7 @@ class Summary:
 
     The estimate is linear in the w-weighted mean. A score is w times an affine function of the
     outcomes, so the covariance needs their mean and centred cross-products under weights w^2.
+    Both are of the steps between periods, so a wild period outside the window costs no digits.
     """
 
     units: int
@@ -57,7 +58,7 @@ class Summary:
     @classmethod
     def of(cls, outcome: Floats, weight: Floats | None) -> Summary:
         # Unit levels, then period means, go before anything is squared.
-        paths = np.subtract(outcome.T, outcome[:, 0], order="C")
+        paths = np.subtract(outcome.T[1:], outcome.T[:-1], order="C")
         if weight is None:
             count = len(outcome)
             mean = paths.sum(axis=1) / count
@@ -88,17 +89,17 @@ class Summary:
 
     def spread_units(self, cohort: int) -> Units:
         """Two units a period with the same w^2 moments: they give the same covariance."""
-        periods = len(self.mean)
-        steps = square_root(self.cross).T * np.sqrt(periods / self.square_weight)
-        outcome = self.square_mean + np.vstack([steps, -steps])
-        return self._units(outcome, np.sqrt(self.square_weight / (2 * periods)), cohort)
+        count = len(self.mean)
+        away = square_root(self.cross).T * np.sqrt(count / self.square_weight)
+        steps = self.square_mean + np.vstack([away, -away])
+        return self._units(steps, np.sqrt(self.square_weight / (2 * count)), cohort)
 
-    def _units(self, outcome: Floats, weight: float, cohort: int) -> Units:
-        rows = len(outcome)
+    def _units(self, steps: Floats, weight: float, cohort: int) -> Units:
+        rows = len(steps)
         stands_for = np.zeros(rows)
         stands_for[0] = self.units
         return Units(
-            outcome,
+            np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0))),
             np.full(rows, cohort),
             np.ones(rows, dtype=bool),
             weight=np.full(rows, float(weight)),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Keys
+from fdid_polars.arrays import Floats, Keys, Mask
 from fdid_polars.engines.layout import Layout
 from fdid_polars.engines.units import Units
 
@@ -23,8 +23,10 @@ class Part:
     side: int
     rows: slice
     span: slice
-    difference: Floats
-    """Y(g + e) - Y(g - 1); meaningless where ``observed`` is 0. The reader may overwrite it."""
+    outcome: Floats
+    """Y(g + e), and 0 where ``observed`` is."""
+    base: Floats
+    """Y(g - 1)."""
     observed: Floats | None
     terms: Floats
     """A constant, the regressors and the treatment, centred on the cohort's means."""
@@ -40,19 +42,14 @@ class Chunk:
         self._layout = layout
         self.size, self.cohort = len(units), units.cohort
         self.key: Keys = np.empty(0, np.uint64) if units.key is None else units.key
-        self._outcome = units.outcome.T.copy()
-        self._observed: Floats | None = None
-        if not units.complete.all():
-            missing = np.isnan(self._outcome)
-            self._observed = (~missing).astype(float)
-            # Clearing the bits is several times faster than a masked assignment.
-            self._outcome.view(np.int64)[...] &= missing.view(np.int8) - np.int8(1)
-        self._control_observed = self._observed
+        # Without its level, a unit's outcomes can be summed before they are differenced.
+        outcome = np.subtract(units.outcome.T, _first_observed(units.outcome), order="C")
+        missing = None if units.complete.all() else np.isnan(outcome)
+        self._sides = [_masked(outcome, missing)] * 2
         if layout.control is None:
-            untreated = (np.arange(len(self._outcome))[:, None] < units.cohort).astype(float)
-            self._control_observed = (
-                untreated if self._observed is None else untreated * self._observed
-            )
+            treated = np.arange(len(outcome))[:, None] >= units.cohort
+            hidden = treated if missing is None else treated | missing
+            self._sides[CONTROLS] = _masked(outcome.copy(), hidden)
         ones = np.ones(self.size)
         treatment = ones if units.dose is None else units.dose
         regressors = [] if units.regressors is None else [units.regressors.T]
@@ -80,12 +77,28 @@ class Chunk:
             terms[-1] = 0
         terms[1:] -= self._layout.groups[cohort].mean[:, None]
         weight, count = self._weight[rows], self.count[rows]
-        observed = self._observed if side == TREATED else self._control_observed
+        outcome, observed = self._sides[side]
         if observed is not None:
             weight, count = weight * observed[cohort - 1, rows], count * observed[cohort - 1, rows]
             observed = observed[periods, rows]
-        difference = self._outcome[periods, rows] - self._outcome[cohort - 1, rows]
-        return Part(index, side, rows, span, difference, observed, terms, weight, count)
+        own, base = outcome[periods, rows], outcome[cohort - 1, rows]
+        return Part(index, side, rows, span, own, base, observed, terms, weight, count)
+
+
+def _first_observed(outcome: Floats) -> Floats:
+    first = outcome[:, 0].copy()
+    late = np.flatnonzero(np.isnan(first))
+    first[late] = outcome[late, np.isnan(outcome[late]).argmin(axis=1)]
+    return first
+
+
+def _masked(outcome: Floats, hidden: Mask | None) -> tuple[Floats, Floats | None]:
+    """The outcome with zeros written where it is hidden, and ones that mark where it is not."""
+    if hidden is None:
+        return outcome, None
+    # Clearing the bits is several times faster than a masked assignment.
+    outcome.view(np.int64)[...] &= hidden.view(np.int8) - np.int8(1)
+    return outcome, (~hidden).astype(float)
 
 
 def chunks(units: Units, layout: Layout, by_key: bool = False) -> Iterator[Chunk]:
@@ -141,16 +154,17 @@ class CellMoments:
         cells = (part.index, part.span)
         weighted = part.terms * part.weight
         if part.observed is None:
-            units, gram = part.count.sum(), weighted @ part.terms.T
+            units, base = part.count.sum(), weighted @ part.base
+            gram = weighted @ part.terms.T
         else:
-            np.multiply(part.difference, part.observed, out=part.difference)
-            units = part.observed @ part.count
+            sums = part.observed @ np.vstack([part.count, weighted * part.base]).T
+            units, base = sums[:, 0], sums[:, 1:]
             gram = np.empty_like(self.gram[cells])
             for term, values in enumerate(part.terms):
                 gram[:, term, term:] = part.observed @ (weighted[term:] * values).T
                 gram[:, term:, term] = gram[:, term, term:]
         self.units[part.side][cells] += units
         self.gram[cells] += gram
-        self.response[cells] += part.difference @ weighted.T
+        self.response[cells] += part.outcome @ weighted.T - base
         if part.side == TREATED:
             self.treated_weight[cells] += gram[..., 0, 0]

@@ -16,6 +16,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Protocol, Self, TypeVar
 
+import numpy as np
 import polars as pl
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
@@ -24,6 +25,9 @@ from fdid_polars.errors import ArgumentError, FileError
 
 _MAX_THREADS = 8
 _SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?")
+
+# polars loads numpy on first use, and fails if two threads are the first at once.
+pl.Series(np.zeros(1))
 
 
 class Mergeable(Protocol):
@@ -126,6 +130,12 @@ def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterat
 def single_threaded_blas() -> Any:
     """Blocks run in parallel already, and idle BLAS threads spin against polars' own."""
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def reuse_freed_memory() -> None:
+    """glibc returns freed arrays to the system, and pays page faults for each new one, until it
+    has seen a larger one freed (M_MMAP_THRESHOLD in mallopt(3)). This one is never touched."""
+    np.empty(31_000_000, dtype=np.uint8)
 
 
 @cache

@@ -29,10 +29,15 @@ class Model:
 
     def __init__(self, cells: Cells, moments: CellMoments) -> None:
         self.cells = cells
-        self._theta = np.einsum("geab,geb->gea", cells.inverse, moments.response)
-        terms = self._theta.shape[-1]
+        theta = np.einsum("geab,geb->gea", cells.inverse, moments.response)
+        terms = theta.shape[-1]
+        # With a last coefficient of 1 on Y(g - 1), one product gives the fitted Y(g + e).
+        self._fits = [
+            np.pad(theta[index, span], ((0, 0), (0, 1)), constant_values=1)
+            for index, span in enumerate(cells.spans)
+        ]
         self._targets = [terms - 1, *range(1, terms - 1)]
-        self.coefficients: Floats = self._theta[..., self._targets].transpose(0, 2, 1)
+        self.coefficients: Floats = theta[..., self._targets].transpose(0, 2, 1)
         pooled = (cells.share[:, None] * self.coefficients).sum(axis=0)
         self._pull = (self.coefficients - pooled) * (cells.used * cells.inverse_total)[:, None]
         self._levers = [self._lever(index, span) for index, span in enumerate(cells.spans)]
@@ -45,8 +50,8 @@ class Model:
         """psi_i = w_i D~_i residual_i / sum(w D~^2); a row of the inverse Gram gives D~ / sum."""
         for part in chunk.parts(self.cells.spans):
             used = self.cells.used[part.index, part.span]
-            residual = part.difference
-            residual -= self._theta[part.index, part.span] @ part.terms
+            residual = self._fits[part.index] @ np.vstack([part.terms, part.base])
+            np.subtract(part.outcome, residual, out=residual)
             residual[~used] = 0
             present, weight = part.count, part.weight[None, :]
             if part.observed is not None:
@@ -55,16 +60,18 @@ class Model:
                 weight = weight * part.observed if part.side == TREATED else weight
             rows = self._levers[part.index]
             lever = rows.reshape(-1, len(part.terms)) @ (part.terms * part.weight)
-            own = lever.reshape(*rows.shape[:2], -1) * residual
+            lever = lever.reshape(*rows.shape[:2], -1)
+            own = np.multiply(lever, residual, out=residual[None] if len(lever) == 1 else None)
             yield Scores(part, own, weight if part.side == TREATED else None, present)
 
     def pooled(self, index: int, own: Floats, treated_weight: Floats | None) -> Floats:
-        """A cohort's term in psi_i(e): its share of the scores, and the share's own uncertainty."""
+        """Turn a cohort's scores, in place, into its term in psi_i(e): its share of them, and the
+        share's own uncertainty."""
         span = self.cells.spans[index]
-        term = own * self.cells.share[index, span, None]
+        own *= self.cells.share[index, span, None]
         if treated_weight is not None:
-            term += self._pull[index, : len(own), span, None] * treated_weight
-        return term
+            own += self._pull[index, : len(own), span, None] * treated_weight
+        return own
 
     def pooled_rows(self, index: int) -> slice:
         """Where a cohort's event times lie among those that any cohort uses."""

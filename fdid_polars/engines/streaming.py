@@ -17,7 +17,7 @@ from fdid_polars.engines.layout import lay_out
 from fdid_polars.engines.moments import CellMoments
 from fdid_polars.engines.multiplier import Bootstrap
 from fdid_polars.engines.report import Report
-from fdid_polars.engines.resources import Total, single_threaded_blas, total
+from fdid_polars.engines.resources import Total, reuse_freed_memory, single_threaded_blas, total
 from fdid_polars.engines.scores import Model, Spread
 from fdid_polars.engines.units import Block, Units
 from fdid_polars.errors import PanelError
@@ -90,6 +90,7 @@ def panel_changed() -> PanelError:
 
 
 def fit_streaming(backend: Backend) -> list[Fit]:
+    reuse_freed_memory()
     with single_threaded_blas(), backend.load() as loaded:
         return [
             _fit(backend, loaded.periods, outcome, census, pieces)

@@ -21,6 +21,7 @@ from fdid_polars.panel.periods import Periods
 _UNSET = np.int64(0x7FF8_0000_F00D_CAFE)
 _CONSTANT_ROLES = ("adoption", "dose", "cluster")
 _BLOCK_CELLS = 1 << 18
+_SMALL = 2**15 - 2
 
 
 def placed_rows(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
@@ -39,6 +40,7 @@ class UnitTable:
         self._columns, self._design, self._periods = columns, columns.design, periods
         self._ids, self._tally = ids, tally
         self._rows = 0
+        self._has_unused_ids = True  # As a range of integers may.
         self._cells: dict[str, Array] = {}
         self._values = {
             role: np.full(len(ids), _UNSET)
@@ -47,6 +49,7 @@ class UnitTable:
         }
         self._first_period: dict[str, Ints] = {}
         self._varies: dict[str, Mask] = {}
+        self._checked: dict[str, Array] = {}
 
     def add(self, rows: pl.DataFrame, unit: Ints) -> None:
         """Add rows, given the place of each row's unit in the list."""
@@ -55,25 +58,26 @@ class UnitTable:
         for role in self._values:
             self._add_values(role, rows[role], unit, period)
 
-    def add_runs(self, rows: pl.DataFrame, starts: Ints, inside: pl.Series) -> None:
-        """Add all rows at once: one run for each unit. ``inside`` marks rows 1.. that continue."""
+    def add_runs(self, rows: pl.DataFrame, starts: Ints) -> None:
+        """Add all rows at once: one run for each unit."""
         width = len(self._periods)
         period = self._periods.index_of(rows["time"].to_numpy())
         lengths = np.diff(starts, append=rows.height)
-        unit = None
         if (lengths == width).all() and (period.reshape(-1, width) == np.arange(width)).all():
             self._add_cells(rows, None)
         else:
-            unit = np.repeat(np.arange(len(starts)), lengths)
-            self._add_cells(rows, unit * width + period)
+            places = np.repeat(np.arange(len(starts)) * width, lengths)
+            self._add_cells(rows, np.add(places, period, out=places))
+        self._has_unused_ids = False
         for role, values in self._values.items():
             column = rows[role]
-            if not (changes(column) & inside).any():
+            inside = changes(column)
+            inside[starts[1:] - 1] = False
+            if inside.any():
+                self._add_values(role, column, np.repeat(np.arange(len(starts)), lengths), period)
+            else:
                 known, bits = self._bits(role, column.gather(starts), lengths)
                 values[known] = bits
-            else:
-                unit = np.repeat(np.arange(len(starts)), lengths) if unit is None else unit
-                self._add_values(role, column, unit, period)
 
     def has_duplicates(self) -> bool:
         cells = self._cells["y0"].view(np.int64)
@@ -96,7 +100,7 @@ class UnitTable:
         ids = self._ids[part]
 
         keep = np.ones(len(ids), dtype=bool)
-        if self._rows < len(self._ids) * width:  # A range of integer ids may have unused ones.
+        if self._has_unused_ids and self._rows < len(self._ids) * width:
             keep = (cells["y0"].view(np.int64) != _UNSET).any(axis=1)
         for role, varies in self._varies.items():
             tally[faults.VARYING, role] += int(varies[part].sum())
@@ -124,10 +128,12 @@ class UnitTable:
         for role in design.outcome_roles:
             own, kept = tally.copy(), keep
             missing = np.isnan(cells[role])
-            gaps = np.count_nonzero(missing, axis=1) if missing.any() else np.zeros_like(cohort)
+            gaps = np.zeros(len(ids))
+            if missing.any():  # BLAS sums short rows several times faster than numpy.
+                gaps = missing.astype(np.float32) @ np.ones(width, dtype=np.float32)
             if design.balance == "drop":
                 kept = _leave_out(keep, gaps > 0, faults.INCOMPLETE, own)
-            own[faults.MISSING_OUTCOMES] += int(gaps[kept].sum())
+            own[faults.MISSING_OUTCOMES] += int(gaps[kept].sum(dtype=float))
             units = Units(cells[role], cohort, gaps == 0, key=key, **shared)
             block.append((units.where(kept), own))
         return block
@@ -205,7 +211,28 @@ class UnitTable:
         known = ~missing if missing.any() else slice(None)
         return known, values[known].view(np.int64)
 
+    def _unchecked(self, role: str, column: pl.Series, unit: Ints) -> Ints | None:
+        """Rows that do not repeat their unit's value. A table of 16 bits a unit stays in cache."""
+        if not column.dtype.is_signed_integer():
+            return None
+        values = (
+            column.fill_null(_SMALL + 1).to_numpy() if column.has_nulls() else column.to_numpy()
+        )
+        if (
+            np.count_nonzero(values > _SMALL) != column.null_count()
+            or values.min(initial=0) < -_SMALL
+        ):
+            return None
+        if role not in self._checked:
+            self._checked[role] = np.full(len(self._ids), -_SMALL - 1, dtype=np.int16)
+        small, checked = values.astype(np.int16), self._checked[role]
+        news = np.flatnonzero(checked.take(unit) != small)
+        checked[unit[news]] = small[news]
+        return news
+
     def _add_values(self, role: str, column: pl.Series, unit: Ints, period: Ints) -> None:
+        if role in _CONSTANT_ROLES and (news := self._unchecked(role, column, unit)) is not None:
+            column, unit = column.gather(news), unit[news]
         known, bits = self._bits(role, column)
         unit, values = unit[known], self._values[role]
         held = values.take(unit)
@@ -228,9 +255,12 @@ class UnitTable:
         self._varies[role][unit[differs]] = True
 
 
-def changes(column: pl.Series) -> pl.Series:
+def changes(column: pl.Series) -> Mask:
     """Whether each row after the first differs from the row before it."""
-    return column.slice(1).ne_missing(column.slice(0, len(column) - 1))
+    if column.dtype.is_integer() and not column.has_nulls():
+        values = column.to_numpy()
+        return np.asarray(values[1:] != values[:-1])
+    return column.slice(1).ne_missing(column.slice(0, len(column) - 1)).to_numpy(writable=True)
 
 
 def _leave_out(keep: Mask, unfit: Mask, reason: str, tally: Tally) -> Mask:

@@ -44,9 +44,11 @@ def collect(frame: pl.LazyFrame) -> pl.DataFrame:
         return frame.collect()
 
 
-def batches(frame: pl.LazyFrame, rows: int) -> Generator[pl.DataFrame, None, None]:
-    """The frame in order, in batches of a fixed size, so that sums repeat to the last digit."""
+def batches(
+    frame: pl.LazyFrame, rows: int, ordered: bool = True
+) -> Generator[pl.DataFrame, None, None]:
+    """The frame in batches of a fixed size. In order, they make sums repeat to the last digit."""
     with reading():
-        for batch in frame.collect_batches(chunk_size=rows, maintain_order=True):
+        for batch in frame.collect_batches(chunk_size=rows, maintain_order=ordered):
             if batch.height:
                 yield batch

@@ -207,7 +207,6 @@ def _by_position(frame: pl.LazyFrame, positions: Mapping[str, int]) -> pl.LazyFr
 def _select(frame: pl.LazyFrame, roles: Mapping[str, str], where: str) -> pl.LazyFrame:
     # By position, because pl.col reads "*" and "^...$" as patterns.
     positions = column_positions(frame.collect_schema().names(), roles, where)
+    named = frame.select(**{role: pl.nth(position) for role, position in positions.items()})
     # The trip through a struct copies nothing, and clears a sorted flag, which may be false.
-    return frame.select(
-        **{role: pl.struct(pl.nth(position)).struct[0] for role, position in positions.items()}
-    )
+    return named.select(pl.struct(role).struct.field(role) for role in positions)
