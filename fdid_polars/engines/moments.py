@@ -12,7 +12,7 @@ from fdid_polars.engines.layout import Layout
 from fdid_polars.engines.units import Units
 
 TREATED, CONTROLS = 0, 1
-_CHUNK_CELLS = 1 << 18  # Small enough for the processor's cache.
+_CHUNK_CELLS = 1 << 20  # Smaller chunks fit the cache better, but threads then queue for the GIL.
 
 
 @dataclass(frozen=True, eq=False)
