@@ -1,6 +1,6 @@
 """Time and memory as panels grow: ten times the rows, many cohorts, many clusters.
 
-    python -m benchmarks.scale [--billion]
+python -m benchmarks.scale [--billion]
 """
 
 import argparse
@@ -74,10 +74,21 @@ def main():
             rows.append(
                 [
                     *(case.title, f"{count:,.0f}", f"{ours['seconds']:.2f}"),
-                    *(f"{ours['seconds'] / floor['seconds']:.1f}", f"{ours['gb']:.2f}", f"{miss:.1f}"),
+                    *(
+                        f"{ours['seconds'] / floor['seconds']:.1f}",
+                        f"{ours['gb']:.2f}",
+                        f"{miss:.1f}",
+                    ),
                 ]
             )
-    header = ["Panel", "Million rows", "Seconds", "Times the floor", "Peak GB", "Largest miss, in errors"]
+    header = [
+        "Panel",
+        "Million rows",
+        "Seconds",
+        "Times the floor",
+        "Peak GB",
+        "Largest miss, in errors",
+    ]
     print_table(measure.machine(), header, rows)
     if {"base", "tenfold"} <= set(seconds):
         growth = seconds["tenfold"] / seconds["base"]

@@ -1,6 +1,6 @@
 """Time this library, the floor and the peers on generated panels, and compare their answers.
 
-    python -m benchmarks.speed [--units N] [--cases unit shuffled] [--peers diff_diff]
+python -m benchmarks.speed [--units N] [--cases unit shuffled] [--peers diff_diff]
 """
 
 import argparse
@@ -104,7 +104,14 @@ def main():
     versions = ", ".join(f"{name} {version(name)}" for name in ("polars", "numpy", *flags.peers))
     print_table(
         f"{flags.units:,} units x 21 periods; {measure.machine()}; {versions}",
-        ["Case", "Floor, s", "Ours, s", "Peak GB", "Times the floor", "Times faster than the fastest peer"],
+        [
+            "Case",
+            "Floor, s",
+            "Ours, s",
+            "Peak GB",
+            "Times the floor",
+            "Times faster than the fastest peer",
+        ],
         summary,
     )
     header = ["Case", "Peer", "Units", "Seconds", "Peak GB", "Times ours", "Gap in estimate, error"]

@@ -1,0 +1,24 @@
+"""Monte Carlo runs on every core, with a progress bar."""
+
+import os
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+from tqdm import tqdm
+
+import fdid_polars as fd
+
+
+def simulate(task, runs, label):
+    """`task(seed)` for each seed, stacked along the first axis."""
+    os.environ.update(POLARS_MAX_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore", fd.FdidWarning)}
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), **quiet) as pool:
+        results = pool.map(task, range(runs), chunksize=5)
+        return np.array(list(tqdm(results, label, runs, unit="run", mininterval=1)))
+
+
+def percent(shares):
+    return " / ".join(f"{share:.1%}" for share in np.atleast_1d(shares))
