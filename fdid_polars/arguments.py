@@ -31,10 +31,10 @@ _EXAMPLES = {
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *arguments: Any, **options: Any) -> None:
+    def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later release adds a flag.
         formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(*arguments, allow_abbrev=False, formatter_class=formatter, **options)
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # Also "-5,2" and "-1e-3".
 
     def error(self, message: str) -> NoReturn:

@@ -12,7 +12,7 @@ PANEL = Path(__file__).parent / "data" / "castle.csv"
 TITLE = "Castle-doctrine laws and homicide"
 Y_TITLE = "Effect on the log homicide rate"
 INTRODUCTION = (
-    "Did castle-doctrine laws change homicide rates in US states? Data: Cheng and Hoekstra (2013).\n"
+    "Did castle-doctrine laws change homicide rates in US states? Data: Cheng and Hoekstra 2013.\n"
     "The reference band allows for anticipation in the year before a law, and for a further bias\n"
     "of 0.15 log points either way. These margins are an illustration, not the authors' choice."
 )

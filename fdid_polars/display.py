@@ -59,7 +59,8 @@ def result_html(analysis: Analysis) -> str:
 
 def verdicts_html(analysis: Analysis) -> str:
     sections = [
-        f"<h4>{escape(wording.verdict_title(name))}</h4>{_bullets(wording.verdict_lines(analysis, name))}"
+        f"<h4>{escape(wording.verdict_title(name))}</h4>"
+        + _bullets(wording.verdict_lines(analysis, name))
         for name in VERDICTS
     ]
     return "".join(sections) + paragraphs(wording.comparison(analysis))
@@ -110,7 +111,7 @@ def _warning_text(warnings: Sequence[str]) -> list[str]:
 def _cells(table: pl.DataFrame, most: int | None) -> list[list[str]]:
     def cell(value: object) -> str:
         if isinstance(value, bool):
-            return "yes" if value else ""
+            return "yes" if value else "no"
         return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
 
     rows = [[cell(value) for value in row] for row in table.rows()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypedDict, Unpack, get_args, overload
 
 import numpy as np
 
@@ -35,12 +35,53 @@ from fdid_polars.panel.source import open_source
 from fdid_polars.study import EventStudy
 
 Engine = Literal["auto", "streaming", "lazy"]
+_Several = list[str] | tuple[str, ...]
+
+
+class _Options(TypedDict, total=False):
+    first_treated: str | None
+    treated: str | None
+    group: str | None
+    treated_units: Any
+    start: Any
+    covariates: str | Sequence[str] | None
+    categorical: str | Sequence[str] | None
+    cluster: str | None
+    weights: str | None
+    controls: Controls
+    window: Window
+    balance: Balance
+    cohort_covariance: CohortCovariance
+    spacing: Spacing
+    never_treated: Any
+    date_order: DateOrder | None
+    decimal: DecimalMark | None
+    encoding: str | None
+    sheet: str | None
+    engine: Engine
+    memory_limit: int | str
+    spill_dir: PathLike | None
+    block_rows: int | None
+    progress: bool
+    client: Any
+
+
+@overload
+def event_study(
+    data: Any, *, outcome: str, unit: str, time: str, **options: Unpack[_Options]
+) -> EventStudy: ...
+
+
+@overload
+def event_study(
+    data: Any, *, outcome: _Several, unit: str, time: str, **options: Unpack[_Options]
+) -> dict[str, EventStudy]: ...
 
 
 def event_study(
     data: Any,
     *,
-    outcome: str | Sequence[str],
+    outcome: str | _Several,
     unit: str,
     time: str,
     first_treated: str | None = None,
@@ -68,7 +109,7 @@ def event_study(
     block_rows: int | None = None,
     progress: bool = True,
     client: Any = None,
-) -> Any:
+) -> EventStudy | dict[str, EventStudy]:
     """Estimate an event study from a long panel, one row for each unit and period.
 
     ``data`` is a polars, pandas, Arrow or Spark table, a path, a folder or a glob. Say who is

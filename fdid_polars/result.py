@@ -54,7 +54,7 @@ class HonestResult:
 
     @property
     def verdicts_differ(self) -> bool:
-        """Whether they disagree on validation, or on whether and in which direction an effect shows."""
+        """Whether they disagree on validation, or on whether an effect shows and its sign."""
         return self._analysis.differ
 
     @property

@@ -66,7 +66,7 @@ class _Design(ABC):
 
 @dataclass(frozen=True)
 class PaperDesign(_Design):
-    """Section 4 of the paper: columns ``unit``, ``time``, ``y`` and ``group`` (0/1), for ``start=0``.
+    """The paper's section 4: ``unit``, ``time``, ``y`` and ``group`` (0/1), for ``start=0``.
 
     ``size`` is the paper's a. ``anticipation`` gives ATT1* or ATT2*, which set in at -3.5, and
     ``trend`` adds the differential trend ``trend * (t + 1)``. Of the ``periods`` even steps over
@@ -96,7 +96,7 @@ class PaperDesign(_Design):
     def beta(self, times: Any) -> Floats:
         """The true curve: the effect, less its value at -1, plus the differential trend."""
         times = np.asarray(times, dtype=float)
-        return self._att(times) - self._att(np.array(-1.0)) + self.trend * (times + 1)
+        return np.asarray(self._att(times) - self._att(np.array(-1.0)) + self.trend * (times + 1))
 
     def _att(self, times: Floats) -> Floats:
         since = np.maximum(times + (3.5 if self.anticipation else 0.5), 0)

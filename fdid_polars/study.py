@@ -180,7 +180,7 @@ class EventStudy:
 
     @property
     def sample(self) -> pl.DataFrame:
-        """Rows by ``status``: units ``used``, ``left out`` by reason, ``missing``, each ``cell``."""
+        """Rows by ``status``: ``used``, ``left out`` by reason, ``missing``, and each ``cell``."""
         return tables.sample(self._record)
 
     def tidy(self, alpha: float = 0.05) -> pl.DataFrame:
@@ -246,7 +246,7 @@ class EventStudy:
         return bands.curve_table(self._curve("spline"), points)
 
     def covariance_surface(self, points: Any, other_points: Any = None) -> Floats:
-        """The matrix a(s) V a(t)' for s in ``points`` and t in ``other_points`` (by default, the same)."""
+        """a(s) V a(t)' for s in ``points`` and t in ``other_points`` (by default, the same)."""
         rows = self._curve("spline").basis(points)
         columns = rows if other_points is None else self._curve("spline").basis(other_points)
         return np.asarray(rows @ self.covariance @ columns.T)

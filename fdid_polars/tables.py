@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -47,7 +49,11 @@ def by_cohort(record: Record, alpha: float) -> pl.DataFrame:
     tables = []
     for cohort in record.cohorts:
         is_cell = pl.col("event_time") != record.reference
-        cells = {"share": cohort.share, "treated": cohort.treated, "controls": cohort.controls}
+        cells: dict[str, Any] = {
+            "share": cohort.share,
+            "treated": cohort.treated,
+            "controls": cohort.controls,
+        }
         tables.append(
             estimates(cohort.record, alpha).select(
                 pl.lit(pl.Series([cohort.period])).first().alias("cohort"),

@@ -39,10 +39,8 @@ def describe_study(record: Record) -> str:
         if settings["covariates"]:
             facts.append(f"adjusted for {joined(settings['covariates'])}")
     times = f"event times {record.event_time[0]:g} to {record.event_time[-1]:g}"
-    return (
-        "; ".join([*facts, f"{times}, reference {record.reference:g}"]).replace("e", "E", not facts)
-        + "."
-    )
+    text = "; ".join([*facts, f"{times}, reference {record.reference:g}."])
+    return text[0].upper() + text[1:]
 
 
 def describe_band(analysis: Analysis) -> str:
@@ -55,18 +53,17 @@ def describe_band(analysis: Analysis) -> str:
         return f"Reference band: fixed, from {band.lower:.4g} to {band.upper:.4g}."
     lines = analysis.tests["published"].centres.coefficients
     end = reference.validation_end(band, analysis.curve)
-    centre = {
-        "anticipation": f"anticipation after {end:g}, centre {lines[0, 0]:.3g}",
-        "trend": f"trend with slope {lines[0, 1]:.3g}",
-        "combined": f"anticipation after {end:g}, centre {lines[0, 0]:.3g}, and trend with slope {lines[-1, 1]:.3g}",
-    }[band.kind]
+    level = f"anticipation after {end:g}, centre {lines[0, 0]:.3g}"
+    trend = f"trend with slope {lines[-1, 1]:.3g}"
+    centre = {"anticipation": level, "trend": trend, "combined": f"{level}, and {trend}"}[band.kind]
     trained = ", from a training study" if band._training else ""
     further = ""
     if band.trend_lower or band.trend_upper:
         further = (
             f" (around the trend, a further {band.trend_lower:.4g} and {band.trend_upper:.4g})"
         )
-    return f"Reference band: {centre}{trained}; margins {band.lower:.4g} below and {band.upper:.4g} above{further}."
+    margins = f"margins {band.lower:.4g} below and {band.upper:.4g} above"
+    return f"Reference band: {centre}{trained}; {margins}{further}."
 
 
 def describe_spans(verdict: Verdict, most: int) -> str:

@@ -1,4 +1,4 @@
-"""Panels as people bring them: an ordinary one gives the clean result, an ambiguous one an error."""
+"""Panels as people bring them: ordinary ones give the clean result, ambiguous ones an error."""
 
 from datetime import date, datetime
 

@@ -89,11 +89,12 @@ class Plot:
         table = tables.estimates(self.record, alpha).select(
             "lower", "upper", time="event_time", series=pl.lit(name)
         )
-        return (
+        layer: alt.Chart = (
             alt.Chart(table)
             .mark_rule(aria=False)
             .encode(self.x, self.y("lower"), alt.Y2("upper:Q"), *self.stroke)
         )
+        return layer
 
     def points(self, table: pl.DataFrame, tips: dict[str, str]) -> list[alt.Chart]:
         table = tables.with_calendar(table, self.record).rename({"event_time": "time"})
@@ -127,11 +128,12 @@ class Plot:
         times = drawn_times(curve) if curve.smooth else np.array([curve.reference])
         table = pl.DataFrame({"time": times, "estimate": curve.basis(times) @ self.record.estimate})
         table = table.with_columns(post=pl.col("time") > curve.reference, series=pl.lit(ESTIMATES))
-        return (
+        layer: alt.Chart = (
             alt.Chart(table)
             .mark_line(aria=False)
             .encode(self.x, self.y("estimate"), *self.stroke, detail="post:N")
         )
+        return layer
 
     def band(self, rows: Any, connected: bool, wide: bool = False) -> alt.Chart:
         """An area, or bars where there is nothing between the points."""
@@ -139,7 +141,8 @@ class Plot:
         size = min(self.frame.width / len(self.record.event_time) * 0.8, 24) * (1 if wide else 0.6)
         look: dict[str, Any] = {"opacity": style.OPACITY, "aria": False}
         marked = chart.mark_area(**look) if connected else chart.mark_bar(size=size, **look)
-        return marked.encode(self.x, self.y("lower"), alt.Y2("upper:Q"), self.fill)
+        layer: alt.Chart = marked.encode(self.x, self.y("lower"), alt.Y2("upper:Q"), self.fill)
+        return layer
 
     def edges(self, rows: Any, connected: bool) -> list[alt.Chart]:
         """Dashed edges keep the reference band visible under the others."""
@@ -161,13 +164,14 @@ class Plot:
             alt.Tooltip("direction:N", title="Effect"),
         ]
         # Round caps keep a span of one point visible.
-        return chart.mark_rule(strokeCap="round", aria=False).encode(
+        layer: alt.Chart = chart.mark_rule(strokeCap="round", aria=False).encode(
             self.x,
             alt.X2("end:Q"),
             *self.stroke,
             y=alt.value(self.frame.height - 6),
             tooltip=tooltip,
         )
+        return layer
 
     def ranges(self, validation_end: float | None) -> list[alt.Chart]:
         """Brackets above the plot that name the two ranges."""
@@ -197,7 +201,7 @@ class Plot:
     def assemble(
         self, layers: list[alt.Chart], heading: alt.TitleParams, description: str
     ) -> alt.LayerChart:
-        size = {"width": self.frame.width, "height": self.frame.height}
+        size: dict[str, Any] = {"width": self.frame.width, "height": self.frame.height}
         return alt.LayerChart(layer=layers, title=heading, description=description, **size)
 
 
@@ -207,9 +211,7 @@ def drawn_times(curve: Curve) -> Floats:
     )
 
 
-def classical_chart(
-    record: Record, alpha: float, frame: Frame, notes: bool = True
-) -> alt.LayerChart:
+def classical_chart(record: Record, alpha: float, frame: Frame) -> alt.LayerChart:
     name = f"{wording.percent(1 - alpha)} pointwise intervals"
     plot = Plot(record, frame, {}, {name: (style.MUTED, 1.2)})
     tips = {"lower": "Interval from", "upper": "Interval to"}
@@ -221,7 +223,7 @@ def classical_chart(
     subtitle = [
         "Each interval holds on its own, not all together.",
         "Open dot: reference period. Dotted line: treatment.",
-        *warning_line(record.warnings if notes else ()),
+        *warning_line(record.warnings),
     ]
     heading = wording.heading(record) if frame.title is None else frame.title
     return plot.assemble(layers, style.title(heading, subtitle, frame.width), "Event study plot")
@@ -281,23 +283,24 @@ def honest_chart(
         )
     layers += plot.ranges(reference.validation_end(band, curve) if validates else None)
 
-    subtitle = [wording.one_line(analysis, verdict)]
-    if analysis.differ or wording.spans_differ(analysis):
-        subtitle.append(
-            wording.one_line(analysis, "strict" if verdict == "published" else "published")
-        )
-    if not panel:
-        subtitle += [
-            f"{wording.describe_band(analysis)} Dotted line: treatment.",
-            *doubts(analysis, verdict),
-        ]
+    subtitle = verdict_lines(analysis, verdict) + (
+        [] if panel else setting_lines(analysis, verdict)
+    )
     heading = wording.heading(record, "Honest event study") if frame.title is None else frame.title
     title = style.title(heading, subtitle, frame.width, 13 if panel else 15)
     return plot.assemble(layers, title, f"Honest event study plot. {subtitle[0]}")
 
 
-def doubts(analysis: Analysis, verdict: str) -> list[str]:
-    lines = []
+def verdict_lines(analysis: Analysis, verdict: str) -> list[str]:
+    """The drawn verdict, and the other if it differs."""
+    names = [verdict]
+    if analysis.differ or wording.spans_differ(analysis):
+        names.append("strict" if verdict == "published" else "published")
+    return [wording.one_line(analysis, name) for name in names]
+
+
+def setting_lines(analysis: Analysis, verdict: str) -> list[str]:
+    lines = [f"{wording.describe_band(analysis)} Dotted line: treatment."]
     if analysis.verdicts[verdict].validation_critical_value == 0:
         lines.append("The inf band has no width: its critical value was negative, so 0 is used.")
     return lines + warning_line(analysis.curve.record.warnings)

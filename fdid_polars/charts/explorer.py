@@ -54,10 +54,9 @@ def explorer_spec(analysis: Analysis) -> dict[str, Any]:
     ]
     plot = honest_plot(record, _FRAME, [*names], None)
     connected = [curve.smooth and len(times) > 1 for times in (pre, post)]
+    edges = "band.low[datum.at] - below", "band.high[datum.at] + above"
     sides = [
-        _rows(
-            len(times), start, names[2], "band.low[datum.at] - below", "band.high[datum.at] + above"
-        ).transform_filter("chosen && kind != 'none'")
+        _rows(len(times), start, names[2], *edges, keep="chosen && kind != 'none'")
         for times, start in ((pre, 0), (post, len(pre)))
     ]
     validation = _rows(
@@ -156,12 +155,16 @@ def _derived() -> dict[str, str]:
 def _rows(
     count: int, start: int, series: str, lower: str, upper: str, keep: str = "true"
 ) -> alt.Chart:
+    """A hidden band keeps one row without height, because Vega warns about an empty layer."""
     return (
         alt.Chart(alt.sequence(0, count, as_="i"))
-        .transform_filter(keep)
+        .transform_filter(f"{keep} || datum.i == 0")
         .transform_calculate(at=f"datum.i + {start}")
         .transform_calculate(
-            time="times[datum.at]", lower=lower, upper=upper, series=json.dumps(series)
+            time="times[datum.at]",
+            lower=f"{keep} ? {lower} : 0",
+            upper=f"{keep} ? {upper} : 0",
+            series=json.dumps(series),
         )
     )
 
@@ -207,24 +210,26 @@ def _verdict_text(name: str, row: int, start: int, count: int, smooth: bool) -> 
     )
     labels = ", ".join(f"datum['{place}']" for place in range(1, _LISTED_SPANS + 1))
     listed = f"join(slice([{labels}], 0, datum.count), ', ')"
-    more = f"(datum.count > {_LISTED_SPANS} ? ' and ' + (datum.count - {_LISTED_SPANS}) + ' more' : '')"
+    rest = f"(datum.count - {_LISTED_SPANS})"
+    more = f"({rest} > 0 ? ' and ' + {rest} + ' more' : '')"
     effect = (
         f"{name}_significant ? 'significant effect on ' + {listed} + {more} : "
         f"band.{name}.testable ? 'no significant effect' : 'the effect cannot be tested'"
     )
     verdict = f"'{name.capitalize()} verdict: ' + ({validation}) + ({effect}) + '.'"
-    return (
+    sentence: alt.Chart = (
         _spans(start, count, f"band.{name}", smooth, blank=True)
         # One blank run stays when there is no span, so that the sentence has a row to stand on.
         .transform_filter(f"datum.sign != 0 || !{name}_significant")
         .transform_calculate(
-            label="'[' + format(datum.time, '.2~f') + ', ' + format(datum.end, '.2~f') + '] (' + datum.direction + ')'"
+            label="'[' + format(datum.time, '.2~f') + ', ' + format(datum.end, '.2~f') + ']'"
+            " + ' (' + datum.direction + ')'"
         )
         .transform_window(place="row_number()", sort=[alt.SortField("time")])
         .transform_joinaggregate(count="count()")
         .transform_pivot("place", "label", groupby=["count"], op="min")
         .transform_calculate(
-            text=f"chosen ? {verdict} : 'This band needs an earlier period than the date; choose a later date.'"
+            text=f"chosen ? {verdict} : 'This band needs a period before the date; move it later.'"
         )
         .mark_text(
             align="left",
@@ -236,6 +241,7 @@ def _verdict_text(name: str, row: int, start: int, count: int, smooth: bool) -> 
         )
         .encode(x=alt.value(0), y=alt.value(-50 + 19 * row), text="text:N")
     )
+    return sentence
 
 
 def _validation_range(plot: Plot) -> list[alt.Chart]:

@@ -99,4 +99,5 @@ def _sample(analysis: Analysis) -> str:
 @cache
 def _bundle() -> str:
     version: Any = VEGA_LITE
-    return str(vl_convert.javascript_bundle(vl_version=version)).replace("</script", "<\\/script")
+    bundle: Any = vl_convert.javascript_bundle  # Its stub wrongly requires a snippet.
+    return str(bundle(vl_version=version)).replace("</script", "<\\/script")

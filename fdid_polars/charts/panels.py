@@ -9,7 +9,13 @@ import altair as alt
 
 from fdid_polars import wording
 from fdid_polars.charts import style
-from fdid_polars.charts.event import classical_chart, honest_chart, warning_line
+from fdid_polars.charts.event import (
+    classical_chart,
+    honest_chart,
+    setting_lines,
+    verdict_lines,
+    warning_line,
+)
 from fdid_polars.charts.style import Frame
 from fdid_polars.errors import FdidError, counted
 from fdid_polars.inference.analysis import Analysis
@@ -19,14 +25,20 @@ from fdid_polars.panel.periods import period_label
 
 def comparison_chart(analysis: Analysis, verdict: str, frame: Frame) -> alt.HConcatChart:
     record = analysis.curve.record
-    left = classical_chart(record, analysis.alpha, replace(frame, title="Classical"), notes=False)
-    right = honest_chart(analysis, verdict, False, replace(frame, title="Honest"))
+    panels = {
+        "Classical: each interval holds on its own": classical_chart(record, analysis.alpha, frame),
+        "Honest: the bands hold over a range": honest_chart(analysis, verdict, False, frame),
+    }
+    for name, panel in panels.items():
+        # Measured from the plots, the two titles line up, clear of the ranges' labels.
+        panel.title = alt.TitleParams(name, anchor="start", frame="group", fontSize=13, dy=-14)
+    notes = [*verdict_lines(analysis, verdict), *setting_lines(analysis, verdict)]
     heading = wording.heading(record) if frame.title is None else frame.title
     legends: Any = dict.fromkeys(("fill", "stroke", "strokeWidth"), "independent")
     return alt.HConcatChart(
-        hconcat=[left, right],
+        hconcat=list(panels.values()),
         spacing=30,
-        title=style.title(heading, [], 2 * frame.width, 17),
+        title=style.title(heading, notes, 2 * frame.width, 17),
         resolve=alt.Resolve(scale=alt.ScaleResolveMap(y="shared", **legends)),
     )
 

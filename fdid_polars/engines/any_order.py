@@ -1,4 +1,4 @@
-"""The path for any row order: scatter rows into a wide table, splitting on disk if it is too big."""
+"""The path for any row order: scatter rows into a wide table, split on disk if it is too big."""
 
 from __future__ import annotations
 

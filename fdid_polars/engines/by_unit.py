@@ -10,8 +10,9 @@ import polars as pl
 
 from fdid_polars.arrays import Keys
 from fdid_polars.engines.resources import Result, in_parallel
-from fdid_polars.engines.table import UnitTable, changes, placed_rows
+from fdid_polars.engines.table import UnitTable, placed_rows
 from fdid_polars.engines.units import Block
+from fdid_polars.engines.values import changes
 from fdid_polars.panel import faults
 from fdid_polars.panel.columns import Columns
 from fdid_polars.panel.periods import Periods

@@ -61,7 +61,8 @@ def variance_doubts(event_time: Floats, variance: Floats, reference: float) -> l
     flat = event_time[(variance <= 0) & (event_time != reference)]
     if not len(flat):
         return []
+    times = joined([f"{time:g}" for time in np.sort(flat)])
     return [
-        f"The estimate has no variance at event time {joined([f'{time:g}' for time in np.sort(flat)])}"
-        ": intervals there have no width, and say nothing about uncertainty."
+        f"The estimate has no variance at event time {times}: intervals there have no width, and "
+        "say nothing about uncertainty."
     ]

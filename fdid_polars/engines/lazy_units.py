@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.engines.census import Group
+from fdid_polars.engines.values import CONSTANT_ROLES
 from fdid_polars.panel import faults
 from fdid_polars.panel.columns import Columns
 from fdid_polars.panel.design import Design
@@ -49,7 +50,7 @@ def describe_units(
     design = columns.design
     held = [
         role
-        for role in ("adoption", "dose", "cluster", *design.covariate_roles, "weight")
+        for role in (*CONSTANT_ROLES, *design.covariate_roles, "weight")
         if role in columns.casts
     ]
     if "adoption" in held:
@@ -65,7 +66,7 @@ def describe_units(
     tally: faults.Tally = Counter()
     for role in held:
         varying = units.filter(f"{role} varies")["unit"]
-        if len(varying) and role in ("adoption", "dose", "cluster"):
+        if len(varying) and role in CONSTANT_ROLES:
             raise faults.changes_within_unit(design, role, varying[0])
         tally[faults.VARYING, role] = len(varying)
     units, already = _with_groups(units, columns, periods, tally)

@@ -68,7 +68,7 @@ class Bootstrap:
         segments = Segments(keys)
         scores, keys = segments.sum(scores), segments.labels
         origin = mix(mix(np.array([self.seed], dtype=np.uint64)) + np.uint64(stream))
-        salts = mix(origin + np.arange(-(-self.draws // 4), dtype=np.uint64))
+        salts = mix(np.add(origin, np.arange(-(-self.draws // 4), dtype=np.uint64)))
         high = np.zeros((len(scores), self.draws))
         step = max(_TILE // self.draws, 16)
         for start in range(0, len(keys), step):

@@ -51,9 +51,9 @@ class Report:
     def columns(self, index: int) -> Mask:
         """The event times of a cohort, or of the study at -1, reference included."""
         used = self.cells.used
-        columns = used.any(axis=0) if index < 0 else used[index].copy()
+        columns = np.array(used.any(axis=0) if index < 0 else used[index])
         columns[self.cells.layout.reference] = True
-        return np.asarray(columns)
+        return columns
 
     def record(self) -> Record:
         cells, design = self.cells, self.cells.layout.design
@@ -132,10 +132,10 @@ class Report:
         covariance = products.effect[np.ix_(inner, inner)] * factor
         if not (np.isfinite(covariance).all() and np.isfinite(estimate).all()):
             raise DesignError(
-                f"The squares of {self.outcome!r}, its weights or covariates overflow; rescale them."
+                f"Squares of {self.outcome!r}, its weights or covariates overflow; rescale them."
             )
         _clear_rounding_noise(estimate, covariance)
-        hidden = cells.unreported[members].any(axis=0)[columns].T
+        hidden = np.asarray(cells.unreported[members].any(axis=0))[columns].T
         paths = [
             CovariatePath(
                 regressor.name,

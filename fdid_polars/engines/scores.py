@@ -117,7 +117,7 @@ class Usage:
     by_cohort: Floats
     """Treated and control units of each cohort."""
     clusters: Floats
-    """For each cohort, and last for all: clusters with treated units, with controls, with either."""
+    """For each cohort, and last for all: clusters with treated units, with controls, with any."""
 
     @classmethod
     def empty(cls, cells: Cells) -> Usage:

@@ -67,7 +67,7 @@ class Fit:
         if cohort is not None or cells.layout.design.cohort_covariance == "independent":
             rows = np.arange(len(cells.share))
             weights = cells.share if cohort is None else cells.used * (rows == index)[:, None]
-            weights, scale = weights * np.sqrt([[report.factor(row)] for row in rows]), 1.0
+            weights, scale = weights * np.sqrt([[report.factor(row)] for row in rows.tolist()]), 1.0
         with single_threaded_blas():
             periods, drawn = self.backend.total_keyed(
                 Bootstrap(self.model, self.outcome, draws, seed, weights)

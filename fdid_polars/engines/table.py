@@ -10,18 +10,14 @@ import polars as pl
 
 from fdid_polars.arrays import Array, Floats, Ints, Mask
 from fdid_polars.engines.units import Block, Units
+from fdid_polars.engines.values import CONSTANT_ROLES, UNSET, UnitValues, finite
 from fdid_polars.panel import faults
 from fdid_polars.panel.columns import Columns
 from fdid_polars.panel.faults import Tally
 from fdid_polars.panel.keys import id_keys
 from fdid_polars.panel.periods import Periods
 
-# A NaN that no arithmetic produces. It tells an absent row from a missing value, so counting the
-# filled cells finds duplicate rows.
-_UNSET = np.int64(0x7FF8_0000_F00D_CAFE)
-_CONSTANT_ROLES = ("adoption", "dose", "cluster")
 _BLOCK_CELLS = 1 << 18
-_SMALL = 2**15 - 2
 
 
 def placed_rows(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
@@ -43,20 +39,17 @@ class UnitTable:
         self._has_unused_ids = True  # As a range of integers may.
         self._cells: dict[str, Array] = {}
         self._values = {
-            role: np.full(len(ids), _UNSET)
-            for role in (*_CONSTANT_ROLES, *self._design.covariate_roles, "weight")
+            role: UnitValues(role, self._design, ids, tally)
+            for role in (*CONSTANT_ROLES, *self._design.covariate_roles, "weight")
             if role in columns.casts
         }
-        self._first_period: dict[str, Ints] = {}
-        self._varies: dict[str, Mask] = {}
-        self._checked: dict[str, Array] = {}
 
     def add(self, rows: pl.DataFrame, unit: Ints) -> None:
         """Add rows, given the place of each row's unit in the list."""
         period = self._periods.index_of(rows["time"].to_numpy())
         self._add_cells(rows, unit * len(self._periods) + period)
-        for role in self._values:
-            self._add_values(role, rows[role], unit, period)
+        for role, values in self._values.items():
+            values.add(rows[role], unit, period)
 
     def add_runs(self, rows: pl.DataFrame, starts: Ints) -> None:
         """Add all rows at once: one run for each unit."""
@@ -70,19 +63,13 @@ class UnitTable:
             self._add_cells(rows, np.add(places, period, out=places))
         self._has_unused_ids = False
         for role, values in self._values.items():
-            column = rows[role]
-            inside = changes(column)
-            inside[starts[1:] - 1] = False
-            if inside.any():
-                self._add_values(role, column, np.repeat(np.arange(len(starts)), lengths), period)
-            else:
-                known, bits = self._bits(role, column.gather(starts), lengths)
-                values[known] = bits
+            values.add_runs(rows[role], starts, lengths, period)
 
     def has_duplicates(self) -> bool:
+        """Then fewer cells are filled than rows were added."""
         cells = self._cells["y0"].view(np.int64)
         steps = range(0, len(cells), _BLOCK_CELLS)
-        filled = sum(np.count_nonzero(cells[at : at + _BLOCK_CELLS] != _UNSET) for at in steps)
+        filled = sum(np.count_nonzero(cells[at : at + _BLOCK_CELLS] != UNSET) for at in steps)
         return bool(filled != self._rows)
 
     def blocks(self, keyed: bool) -> Iterator[Block]:
@@ -95,20 +82,18 @@ class UnitTable:
         design, width = self._design, len(self._periods)
         tally, self._tally = self._tally, Counter()
         cells = {role: flat.reshape(-1, width)[part] for role, flat in self._cells.items()}
-        bits = {role: values[part] for role, values in self._values.items()}
+        bits = {role: values.bits[part] for role, values in self._values.items()}
         values = {role: held.view(np.float64) for role, held in bits.items()}
         ids = self._ids[part]
 
         keep = np.ones(len(ids), dtype=bool)
         if self._has_unused_ids and self._rows < len(self._ids) * width:
-            keep = (cells["y0"].view(np.int64) != _UNSET).any(axis=1)
-        for role, varies in self._varies.items():
-            tally[faults.VARYING, role] += int(varies[part].sum())
+            keep = (cells["y0"].view(np.int64) != UNSET).any(axis=1)
+        for role, held in self._values.items():
+            tally[faults.VARYING, role] += int(held.varies[part].sum())
         cohort, already = self._cohorts(cells, values, ids, tally)
         for role in faults.required_roles(design):
-            keep = _leave_out(
-                keep, bits[role] == _UNSET, faults.missing_reason(design, role), tally
-            )
+            keep = _leave_out(keep, bits[role] == UNSET, faults.missing_reason(design, role), tally)
         if "weight" in values:
             keep = _leave_out(keep, values["weight"] == 0, faults.ZERO_WEIGHT, tally)
         keep = _leave_out(keep, already, faults.ALREADY_TREATED, tally)
@@ -128,7 +113,7 @@ class UnitTable:
         for role in design.outcome_roles:
             own, kept = tally.copy(), keep
             missing = np.isnan(cells[role])
-            gaps = np.zeros(len(ids))
+            gaps: Array = np.zeros(len(ids))
             if missing.any():  # BLAS sums short rows several times faster than numpy.
                 gaps = missing.astype(np.float32) @ np.ones(width, dtype=np.float32)
             if design.balance == "drop":
@@ -161,7 +146,8 @@ class UnitTable:
     def _add_cells(self, rows: pl.DataFrame, places: Ints | None) -> None:
         self._rows += rows.height
         new: dict[str, Array] = {
-            role: self._finite(role, rows[role].to_numpy()) for role in self._design.outcome_roles
+            role: finite(role, rows[role].to_numpy(), self._tally)
+            for role in self._design.outcome_roles
         }
         if "treated" in rows:
             new["treated"] = self._treated(rows["treated"].to_numpy(), list(new.values()))
@@ -171,7 +157,7 @@ class UnitTable:
                 continue
             if role not in self._cells:
                 size = len(self._ids) * len(self._periods)
-                unset = np.int8(-1) if role == "treated" else _UNSET
+                unset = np.int8(-1) if role == "treated" else UNSET
                 self._cells[role] = np.full(size, unset).view(values.dtype)
             self._cells[role][places] = values
 
@@ -179,88 +165,12 @@ class UnitTable:
         on = values == 1
         unknown = ~(on | (values == 0))
         if not unknown.any():
-            return on.view(np.int8)
+            return np.asarray(on.view(np.int8))
         if len(others := values[unknown & ~np.isnan(values)]):
             raise faults.not_binary(self._design, others[0])
         observed = np.logical_or.reduce([~np.isnan(outcome) for outcome in outcomes])
         self._tally[faults.NULL, "treated"] += int((unknown & observed).sum())
         return np.where(unknown, np.int8(-1), on)
-
-    def _finite(self, role: str, values: Floats, lengths: Ints | None = None) -> Floats:
-        """Count impossible values, and blank them so that the scan can finish counting."""
-        tests = {faults.INFINITE: np.isinf(values)}
-        if role == "weight":
-            tests[faults.NEGATIVE] = values < 0
-        for kind, bad in tests.items():
-            if bad.any():
-                self._tally[kind, role] += int(bad.sum() if lengths is None else lengths[bad].sum())
-                values = np.where(bad, np.nan, values)
-        return values
-
-    def _bits(
-        self, role: str, column: pl.Series, lengths: Ints | None = None
-    ) -> tuple[Mask | slice, Ints]:
-        """Which values are known, and those as bit patterns, so that all roles compare alike."""
-        if role == "cluster":
-            known = column.is_not_null().to_numpy() if column.has_nulls() else slice(None)
-            return known, id_keys(column.drop_nulls()).view(np.int64)
-        if role == "adoption":  # Null is a value here: never.
-            return slice(None), np.fmin(column.to_numpy(), np.inf, dtype=float).view(np.int64)
-        values = self._finite(role, column.to_numpy(), lengths) + 0.0  # No negative zero.
-        missing = np.isnan(values)
-        known = ~missing if missing.any() else slice(None)
-        return known, values[known].view(np.int64)
-
-    def _unchecked(self, role: str, column: pl.Series, unit: Ints) -> Ints | None:
-        """Rows that do not repeat their unit's value. A table of 16 bits a unit stays in cache."""
-        if not column.dtype.is_signed_integer():
-            return None
-        values = (
-            column.fill_null(_SMALL + 1).to_numpy() if column.has_nulls() else column.to_numpy()
-        )
-        if (
-            np.count_nonzero(values > _SMALL) != column.null_count()
-            or values.min(initial=0) < -_SMALL
-        ):
-            return None
-        if role not in self._checked:
-            self._checked[role] = np.full(len(self._ids), -_SMALL - 1, dtype=np.int16)
-        small, checked = values.astype(np.int16), self._checked[role]
-        news = np.flatnonzero(checked.take(unit) != small)
-        checked[unit[news]] = small[news]
-        return news
-
-    def _add_values(self, role: str, column: pl.Series, unit: Ints, period: Ints) -> None:
-        if role in _CONSTANT_ROLES and (news := self._unchecked(role, column, unit)) is not None:
-            column, unit = column.gather(news), unit[news]
-        known, bits = self._bits(role, column)
-        unit, values = unit[known], self._values[role]
-        held = values.take(unit)
-        if role in _CONSTANT_ROLES:
-            if len(new := np.flatnonzero(held != bits)):
-                unit, bits = unit[new], bits[new]
-                values[unit] = bits
-                if (clash := (held[new] != _UNSET) | (values[unit] != bits)).any():
-                    culprit = self._ids[int(unit[clash][0])]
-                    raise faults.changes_within_unit(self._design, role, culprit)
-            return
-        if role not in self._varies:
-            self._varies[role] = np.zeros(len(values), dtype=bool)
-            self._first_period[role] = np.full(len(values), len(self._periods))
-        period, first_period = period[known], self._first_period[role]
-        np.minimum.at(first_period, unit, period)
-        earliest = period == first_period.take(unit)
-        values[unit[earliest]] = bits[earliest]
-        differs = ((held != _UNSET) & (held != bits)) | (values.take(unit) != bits)
-        self._varies[role][unit[differs]] = True
-
-
-def changes(column: pl.Series) -> Mask:
-    """Whether each row after the first differs from the row before it."""
-    if column.dtype.is_integer() and not column.has_nulls():
-        values = column.to_numpy()
-        return np.asarray(values[1:] != values[:-1])
-    return column.slice(1).ne_missing(column.slice(0, len(column) - 1)).to_numpy(writable=True)
 
 
 def _leave_out(keep: Mask, unfit: Mask, reason: str, tally: Tally) -> Mask:

@@ -128,6 +128,6 @@ class Analysis:
 
     def _pinned(self, name: str) -> bool:
         """Whether the band has no width at the reference, where it is then exactly zero."""
-        return (
-            name == "published" or self.band.kind in ("fixed", "trend") and not self.band._training
+        return name == "published" or (
+            self.band.kind in ("fixed", "trend") and not self.band._training
         )

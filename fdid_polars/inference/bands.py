@@ -30,7 +30,7 @@ class Band:
     _curve: Curve = field(repr=False)
 
     def tidy(self, points: Any = None) -> pl.DataFrame:
-        """``event_time``, ``estimate``, ``std_error``, ``lower``, ``upper``; by default at knots."""
+        """The curve, its error and the band's edges; by default at the event times."""
         knots = self._curve.times
         inside = knots[(knots >= self.start) & (knots <= self.end)]
         table = curve_table(self._curve, inside if points is None else points)

@@ -52,7 +52,7 @@ class Stretch:
 
     def points_within(self, budget: int, least: int) -> Floats:
         """As fine as a budget of points allows."""
-        intervals = max(np.count_nonzero(self.knots <= self.end) - 1, 1)
+        intervals = max(int(np.count_nonzero(self.knots <= self.end)) - 1, 1)
         return self.points(int(np.clip(budget // intervals, least, _POINTS_PER_INTERVAL)))
 
     def at(self, times: Floats) -> tuple[Floats, Floats]:

@@ -19,9 +19,9 @@ def cohort_effects(
     """beta_g(e) = sum(w D~ Z~) / sum(w D~^2) for each cell of ``long_differences``.
 
     Gives ``cohort``, ``event_time``, ``estimate``, ``share`` (of the treated weight at that event
-    time) and the numbers of ``treated`` and ``controls``. The estimate is null where the
-    covariates leave the regressor no variation. For a covariate's own path, pass it as
-    ``regressor``, and ``"treatment"`` among the covariates.
+    time) and the numbers of ``treated`` and ``controls``. The plan fails when it runs if the
+    covariates separate the two. For a covariate's own path, pass it as ``regressor``, and
+    ``"treatment"`` among the covariates; the path is null where that covariate is redundant.
     """
     return (
         _fitted(differences, covariates, weights, regressor)
@@ -130,6 +130,14 @@ def _fitted(
     )
     treated_weight = weight * (pl.col("treatment") != 0)
     floor = COLLINEAR * total((d - pl.col("__size")) ** 2) + CONSTANT * total(d**2)
+    separated = pl.format(
+        "In cohort {} at event time {}, the covariates separate treated from control units; "
+        "leave one out.",
+        *CELL,
+    )
+    size = pl.col("__size")
+    if isinstance(regressor, str) and regressor == "treatment":
+        size += zero_unless(size.is_null(), separated)
     return (
         fwl_residuals(rows, ["__d", "__z"], covariates=covariates, by=CELL, weights="__w")
         .with_columns(__size=total(d) / weight.sum().over(CELL))
@@ -137,6 +145,7 @@ def _fitted(
             __size=pl.when(total(residual**2) > floor).then(total(residual**2)),
             __part=treated_weight / treated_weight.sum().over("event_time"),
         )
+        .with_columns(size)
         .with_columns(
             __beta=total(residual * pl.col("__z_residual")) / pl.col("__size"),
             __share=pl.col("__part").sum().over(CELL),

@@ -29,12 +29,13 @@ def number(value: IntoExpr) -> pl.Expr:
     return expr(value).cast(pl.Float64).fill_nan(None)
 
 
-def zero_unless(fault: pl.Expr, message: str) -> pl.Expr:
+def zero_unless(fault: pl.Expr, message: str | pl.Expr) -> pl.Expr:
     """0.0, or an error that shows the message when the plan runs.
 
     polars has no assertion expression; a strict cast of the message is the native way to fail.
     """
-    return pl.when(fault.any()).then(pl.lit(message)).otherwise(pl.lit("0")).cast(pl.Float64)
+    text = pl.lit(message) if isinstance(message, str) else message.filter(fault).min()
+    return pl.when(fault.any()).then(text).otherwise(pl.lit("0")).cast(pl.Float64)
 
 
 def _several(values: IntoExprs) -> Sequence[IntoExpr]:

@@ -44,8 +44,16 @@ def demean_two_way(
         "demean_two_way needs a balanced panel: one finite value for each unit and period, and "
         "one weight for each unit. Use long_differences on other panels.",
     )
-    within = y - y.mean().over(ids)
-    return within - (weight * within).sum().over(period) / weight.sum().over(period) + refusal
+    # Inside over(), an expression is evaluated group by group, which may give other values.
+    regrouped = pl.any_horizontal(
+        one.over(groups).ne_missing(one) for one in (y, weight) for groups in (ids, period)
+    )
+    refusal += zero_unless(
+        regrouped,
+        "demean_two_way takes expressions of one row; add others with with_columns() first.",
+    )
+    mean = (weight * y).sum() / weight.sum()
+    return y - y.mean().over(ids) - (mean.over(period) - mean) + refusal
 
 
 def fwl_residuals(

@@ -27,11 +27,12 @@ _READ_FAILURES = (
 
 @contextmanager
 def reading(what: str = "the data", *also: type[BaseException]) -> Iterator[None]:
+    failures: tuple[type[BaseException], ...] = (*_READ_FAILURES, *also)
     try:
         yield
     except FdidError:
         raise
-    except (*_READ_FAILURES, *also) as error:
+    except failures as error:
         cause = str(error).strip().splitlines() or [type(error).__name__]
         raise FileError(
             f"Cannot read {what}: {cause[0].rstrip('.')}. "
