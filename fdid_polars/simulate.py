@@ -2,7 +2,7 @@
 
 >>> from fdid_polars import simulate
 >>> simulate.PaperDesign(effect="ATT2", noise="Cov2").panel(200, seed=1).shape
-(4000, 4)
+(4200, 4)
 """
 
 from __future__ import annotations
