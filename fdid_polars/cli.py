@@ -33,7 +33,7 @@ _BAND_FLAGS = {
 _ARGUMENT = re.compile(
     r"\b(first_treated|treated_units|never_treated|treated|group|start|controls|window|balance"
     r"|spacing|cohort_covariance|date_order|decimal|encoding|sheet|memory_limit|spill_dir|alpha"
-    r"|last_unaffected|reference|lower|upper|draws|seed|df|calendar)=(?=(\S?))"
+    r"|last_unaffected|reference|lower|upper|draws|seed|df|calendar|categorical)=(?=(\S?))"
 )
 
 

@@ -71,6 +71,21 @@ def test_a_word_among_numbers_is_named(panel, tmp_path):
         fit(tmp_path / "panel.csv")
 
 
+def test_a_covariate_of_numbers_and_words_needs_a_choice(panel, tmp_path):
+    sizes = panel.with_columns(pl.col("region").replace({"east": "1", "north": "2", "west": "3+"}))
+    sizes.write_csv(tmp_path / "panel.csv")
+    with pytest.raises(fd.FdidError, match=r"'region' mixes .* '3\+'.*categorical="):
+        fit(tmp_path / "panel.csv", covariates="region")
+    assert_same(fit(tmp_path / "panel.csv", categorical="region"), fit(panel, covariates="region"))
+
+
+@pytest.mark.parametrize("mark", [",", ".", "\u00a0"])
+def test_years_with_a_thousands_separator(panel, study, tmp_path, mark):
+    start = pl.col("start").cast(pl.String).str.replace("^2", f"2{mark}")
+    panel.with_columns(start).write_csv(tmp_path / "panel.csv")
+    assert_same(fit(tmp_path / "panel.csv"), study)
+
+
 def test_an_ambiguous_comma_needs_the_decimal_option(panel, tmp_path):
     amounts = panel.with_columns(y=(pl.col("y") * 1000).round() + 50_000)
     texts = [f"{value:,.0f}" for value in amounts["y"]]

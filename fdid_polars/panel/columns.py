@@ -30,7 +30,6 @@ class Columns:
     start: float | None
     regressors: tuple[Regressor, ...]
     casts: dict[str, pl.Expr]
-    warnings: tuple[str, ...]
 
     def rows(self, source: pl.LazyFrame) -> pl.LazyFrame:
         """Ids as numbers or text, time as a key, and all else as numbers with null for missing."""
@@ -62,7 +61,6 @@ def resolve_columns(
     coded_missing = untyped and "word" not in survey.numbers["unit"].examples
     casts = {"unit": _ids("unit", schema["unit"], design.unit, coded_missing), **timing.casts}
     regressors: list[Regressor] = []
-    warnings = []
     for role, name in design.roles.items():
         if role == "cluster":
             casts[role] = _ids(role, schema[role], name, untyped)
@@ -74,18 +72,13 @@ def resolve_columns(
             )
             dummies = levels[1:] or levels  # A lone level stays, to be reported as constant.
             regressors += [Regressor(f"{name}={text}", role, codes[text]) for text in dummies]
-            if role in survey.numbers and "number" in survey.numbers[role].examples:
-                warnings.append(
-                    f"Covariate {name!r} mixes numbers and words, so it enters as "
-                    f"{len(levels)} categories. If it is a number, clear the words."
-                )
         elif role not in casts:
             casts[role] = _number(role, schema[role], name, marks.get(role))
             if role in design.covariate_roles:
                 regressors.append(Regressor(name, role))
     if design.treated_units:
         casts["dose"] = _listed_units(design, schema["unit"], survey)
-    return Columns(design, timing.axis, timing.start, tuple(regressors), casts, tuple(warnings))
+    return Columns(design, timing.axis, timing.start, tuple(regressors), casts)
 
 
 def _ids(role: str, dtype: pl.DataType, name: str, coded_missing: bool) -> pl.Expr:
@@ -115,11 +108,16 @@ def _number(role: str, dtype: pl.DataType, name: str, mark: str | None) -> pl.Ex
 
 
 def _levels(role: str, name: str, survey: Survey) -> list[str]:
+    examples = survey.numbers[role].examples if role in survey.numbers else {}
+    if "number" in examples:
+        raise PanelError(
+            f"Covariate {name!r} mixes numbers and words, such as {examples['number']!r} and "
+            f"{examples['word']!r}. Correct the words, or name it in categorical= to get dummies."
+        )
     levels = sorted(survey.values[role])
     if len(levels) > MAX_LEVELS:
-        example = survey.numbers[role].examples["word"] if role in survey.numbers else levels[0]
         raise PanelError(
-            f"Covariate {name!r} is categorical (it holds {example!r}) and has more than "
+            f"Covariate {name!r} is categorical (it holds {levels[0]!r}) and has more than "
             f"{MAX_LEVELS} levels. Make it a number, or merge levels."
         )
     if not levels:

@@ -17,6 +17,7 @@ from fdid_polars.panel.periods import TimeAxis, check_period_count
 from fdid_polars.panel.survey import MAX_ADOPTION_DATES, Survey, is_date
 
 _EXAMPLES = "2011, 2011-03-01, 2011-03, 2011m3, Mar 2011 or 2011Q3"
+_GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}([,.'\s]\d{3})+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +132,12 @@ def _adoption(
             f"give it the type of {design.time!r}, or round it to the period."
         )
     words = {str(code).strip().lower() for code in design.never_treated}
+    # Among periods such as 2004, a spreadsheet's "2,004" is no fraction.
+    years = all(re.fullmatch(r"\d{4,}", text) for text in survey.values.get("time", [""]))
     keys = {}
     for value in sorted(values):
-        moment = to_moment(value, order)
+        grouped = years and _GROUPED_DIGITS.fullmatch(str(value))
+        moment = to_moment(re.sub(r"\D", "", str(value)) if grouped else value, order)
         if _is_missing(value) or str(value).strip().lower() in words:
             continue
         if moment is not None and (moment in codes or moment.key == math.inf):
