@@ -39,9 +39,9 @@ class _SeenUnits:
         self._rising = True
 
     def add(self, ids: pl.Series) -> None:
-        joined = ids if self._last is None else pl.concat([self._last, ids])
+        joined = ids if self._last is None else self._last.append(ids)
         self._rising &= bool((joined.slice(1) > joined.slice(0, len(joined) - 1)).all())
-        self._last = ids.tail(1)
+        self._last = ids.slice(len(ids) - 1)
         self._count += len(ids)
         if self._rising and self._forget and self._count > _REMEMBERED_UNITS:
             self._hashes = None
@@ -78,7 +78,7 @@ def map_grouped(
     def run(work: tuple[pl.DataFrame, faults.Tally]) -> tuple[pl.Series, Result]:
         rows, tally = work
         starts = np.concatenate([[0], np.flatnonzero(changes(rows["unit"])) + 1])
-        ids = rows["unit"].gather(starts)
+        ids = rows["unit"][starts]
         table = UnitTable(columns, periods, ids, tally)
         table.add_runs(rows, starts)
         if table.has_duplicates():

@@ -36,7 +36,7 @@ from fdid_polars.panel.reading import batches
 from fdid_polars.panel.source import Source
 from fdid_polars.panel.survey import Questions, Survey
 
-_BATCH_ROWS = 1 << 19
+_BATCH_ROWS = 3 << 17
 _MOST_BATCH_ROWS = 1 << 21
 _BATCH_UNITS = 4096
 

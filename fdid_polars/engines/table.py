@@ -35,7 +35,7 @@ class UnitTable:
     def __init__(self, columns: Columns, periods: Periods, ids: pl.Series, tally: Tally) -> None:
         self._columns, self._design, self._periods = columns, columns.design, periods
         self._ids, self._tally = ids, tally
-        self._rows = 0
+        self._rows, self._balanced = 0, False
         self._has_unused_ids = True  # As a range of integers may.
         self._cells: dict[str, Array] = {}
         self._values = {
@@ -53,20 +53,28 @@ class UnitTable:
 
     def add_runs(self, rows: pl.DataFrame, starts: Ints) -> None:
         """Add all rows at once: one run for each unit."""
-        width = len(self._periods)
-        period = self._periods.index_of(rows["time"].to_numpy())
+        width, time = len(self._periods), rows["time"].to_numpy()
         lengths = np.diff(starts, append=rows.height)
-        if (lengths == width).all() and (period.reshape(-1, width) == np.arange(width)).all():
+        self._balanced = bool(
+            (lengths == width).all()
+            and np.array_equal(time[:width], self._periods.keys)
+            and np.array_equal(time[width:], time[:-width])
+        )
+        if self._balanced:
             self._add_cells(rows, None)
         else:
             places = np.repeat(np.arange(len(starts)) * width, lengths)
-            self._add_cells(rows, np.add(places, period, out=places))
+            self._add_cells(rows, np.add(places, self._periods.index_of(time), out=places))
         self._has_unused_ids = False
         for role, values in self._values.items():
-            values.add_runs(rows[role], starts, lengths, period)
+            if not values.add_runs(rows[role], starts, lengths):
+                unit = np.repeat(np.arange(len(starts)), lengths)
+                values.add(rows[role], unit, self._periods.index_of(time))
 
     def has_duplicates(self) -> bool:
         """Then fewer cells are filled than rows were added."""
+        if self._balanced:
+            return False
         cells = self._cells["y0"].view(np.int64)
         steps = range(0, len(cells), _BLOCK_CELLS)
         filled = sum(np.count_nonzero(cells[at : at + _BLOCK_CELLS] != UNSET) for at in steps)

@@ -38,14 +38,15 @@ class UnitValues:
     def varies(self) -> Mask:
         return np.zeros(len(self.ids), dtype=bool)
 
-    def add_runs(self, column: pl.Series, starts: Ints, lengths: Ints, period: Ints) -> None:
+    def add_runs(self, column: pl.Series, starts: Ints, lengths: Ints) -> bool:
+        """Add one run for each unit, unless the value changes inside a run; say which."""
         inside = changes(column)
         inside[starts[1:] - 1] = False
         if inside.any():
-            self.add(column, np.repeat(np.arange(len(starts)), lengths), period)
-        else:
-            known, bits = self._known(column.gather(starts), lengths)
-            self.bits[known] = bits
+            return False
+        known, bits = self._known(column[starts], lengths)
+        self.bits[known] = bits
+        return True
 
     def add(self, column: pl.Series, unit: Ints, period: Ints) -> None:
         if self.role in CONSTANT_ROLES:
@@ -61,7 +62,7 @@ class UnitValues:
 
     def _add_constant(self, column: pl.Series, unit: Ints) -> None:
         if (news := self._unchecked(column, unit)) is not None:
-            column, unit = column.gather(news), unit[news]
+            column, unit = column[news], unit[news]
         known, bits = self._known(column)
         unit = unit[known]
         held = self.bits.take(unit)
