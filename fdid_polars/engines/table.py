@@ -10,7 +10,7 @@ import polars as pl
 
 from fdid_polars.arrays import Array, Floats, Ints, Mask
 from fdid_polars.engines.units import Block, Units
-from fdid_polars.engines.values import CONSTANT_ROLES, UNSET, UnitValues, finite
+from fdid_polars.engines.values import CONSTANT_ROLES, UNSET, UnitValues, finite, views
 from fdid_polars.panel import faults
 from fdid_polars.panel.columns import Columns
 from fdid_polars.panel.faults import Tally
@@ -53,23 +53,25 @@ class UnitTable:
 
     def add_runs(self, rows: pl.DataFrame, starts: Ints) -> None:
         """Add all rows at once: one run for each unit."""
-        width, time = len(self._periods), rows["time"].to_numpy()
+        width, time = len(self._periods), rows["time"]
         lengths = np.diff(starts, append=rows.height)
-        self._balanced = bool(
-            (lengths == width).all()
-            and np.array_equal(time[:width], self._periods.keys)
-            and np.array_equal(time[width:], time[:-width])
+        self._balanced = bool((lengths == width).all()) and all(
+            np.array_equal(keys[:width], np.roll(self._periods.keys, -at)[: len(keys)])
+            and np.array_equal(keys[width:], keys[:-width])
+            for at, keys in views(time)
         )
         if self._balanced:
             self._add_cells(rows, None)
         else:
             places = np.repeat(np.arange(len(starts)) * width, lengths)
-            self._add_cells(rows, np.add(places, self._periods.index_of(time), out=places))
+            self._add_cells(
+                rows, np.add(places, self._periods.index_of(time.to_numpy()), out=places)
+            )
         self._has_unused_ids = False
         for role, values in self._values.items():
             if not values.add_runs(rows[role], starts, lengths):
                 unit = np.repeat(np.arange(len(starts)), lengths)
-                values.add(rows[role], unit, self._periods.index_of(time))
+                values.add(rows[role], unit, self._periods.index_of(time.to_numpy()))
 
     def has_duplicates(self) -> bool:
         """Then fewer cells are filled than rows were added."""

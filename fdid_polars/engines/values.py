@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,7 +121,20 @@ def finite(role: str, values: Floats, tally: faults.Tally, lengths: Ints | None 
 
 def changes(column: pl.Series) -> Mask:
     """Whether each row after the first differs from the row before it."""
-    if column.dtype.is_integer() and not column.has_nulls():
-        values = column.to_numpy()
-        return np.asarray(values[1:] != values[:-1])
-    return column.slice(1).ne_missing(column.slice(0, len(column) - 1)).to_numpy(writable=True)
+    if not column.dtype.is_integer() or column.has_nulls():
+        return column.slice(1).ne_missing(column.slice(0, len(column) - 1)).to_numpy(writable=True)
+    differs, last = np.empty(len(column), dtype=bool), None
+    for at, values in views(column):
+        differs[at] = values[0] != last
+        np.not_equal(values[1:], values[:-1], out=differs[at + 1 : at + len(values)])
+        last = values[-1]
+    return differs[1:]
+
+
+def views(column: pl.Series) -> Iterator[tuple[int, Array]]:
+    """Each chunk and its first row. Joining them would cost more than comparing them does."""
+    at = 0
+    for chunk in column.get_chunks():
+        if len(chunk):
+            yield at, chunk.to_numpy()
+            at += len(chunk)
