@@ -25,14 +25,29 @@ def floor(files, options):
     return job
 
 
-def fdid(files, options):
+def fdid(data, options):
     import fdid_polars as fd
 
     def job():
-        study = fd.event_study(files, **COLUMNS, first_treated="first_treated", **options)
+        study = fd.event_study(data, **COLUMNS, first_treated="first_treated", **options)
         return by_time(study.event_time, study.estimate, study.std_error)
 
     return job
+
+
+def on_dask(files, options):
+    from distributed import Client
+
+    client = Client(n_workers=2, threads_per_worker=1, dashboard_address=None)
+    return fdid(files, {**options, "client": client})
+
+
+def on_spark(files, options):
+    from pyspark.sql import SparkSession
+
+    builder = SparkSession.builder.master("local[2]").config("spark.driver.memory", "4g")
+    builder = builder.config("spark.driver.host", "127.0.0.1").config("spark.ui.enabled", "false")
+    return fdid(builder.getOrCreate().read.parquet(*files), options)
 
 
 def diff_diff(files, options):
@@ -64,18 +79,20 @@ def moderndid(files, options):
         panel = pl.read_parquet(files)
         if panel["unit"].dtype == pl.String:  # It takes numeric ids only.
             panel = panel.with_columns(pl.col("unit").rle_id().cast(pl.Int64))
+        # Its option for unbalanced panels fails, and its default drops every incomplete unit. So
+        # those go in as repeated cross-sections, which uses all rows.
+        balanced = panel.height == panel["unit"].n_unique() * panel["time"].n_unique()
         cells = moderndid.att_gt(
             panel,
             yname="y",
             tname="time",
-            idname="unit",
+            idname="unit" if balanced else None,
             gname="first_treated",
             xformla="~" + "+".join(options.get("covariates", ["1"])),
             est_method="reg",
             base_period="universal",
             cband=False,
-            # Its option for unbalanced panels fails, so those go in as repeated cross-sections.
-            panel=panel.height == panel["unit"].n_unique() * panel["time"].n_unique(),
+            panel=balanced,
         )
         events = moderndid.aggte(cells, type="dynamic", cband=False)
         return by_time(events.event_times, events.att_by_event, events.se_by_event)

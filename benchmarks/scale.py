@@ -5,6 +5,7 @@ python -m benchmarks.scale [--billion]
 
 import argparse
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,7 @@ from tqdm import tqdm
 
 from benchmarks import measure
 from benchmarks.cases import CASES, Case, write
+from benchmarks.speed import differences
 from benchmarks.tables import finish, print_table
 from fdid_polars.simulate import StaggeredDesign
 
@@ -48,12 +50,29 @@ RUNS = {
 }
 
 
+def on_clusters(folder, units=2 * MILLION):
+    """Dask and Spark against one process, on the same two cores. Start-up is not timed."""
+    case = replace(CASES["clusters"], order="shuffled")
+    write(case, units, folder)
+    names = {"fdid": "One process", "on_dask": "Dask, two workers", "on_spark": "Spark, local[2]"}
+    runs = measure.typical(names, folder, case.options, 1)
+    gaps = [differences(runs[0]["answer"], run["answer"]).max() for run in runs]
+    rows = [
+        [name, f"{run['seconds']:.1f}", f"{gap:.0e}"]
+        for name, run, gap in zip(names.values(), runs, gaps, strict=True)
+    ]
+    title = f"{units * 21 / MILLION:.0f} million shuffled rows, with covariates and clusters"
+    print_table(title, ["Engine", "Seconds", "Gap, in errors"], rows)
+    return ["Dask or Spark gives another answer"] * bool(max(gaps) > 1e-6)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--billion", action="store_true", help="add a run that needs 10 GB of disk")
-    parser.add_argument("--only", nargs="+", choices=RUNS, default=list(RUNS))
+    parts = [*RUNS, "engines"]
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     flags = parser.parse_args()
-    runs = {name: RUNS[name] for name in flags.only}
+    runs = {name: RUNS[name] for name in flags.only if name in RUNS}
     if flags.billion:
         runs["billion"] = (CASES["unit"], 48 * MILLION, 0.5)
 
@@ -94,6 +113,9 @@ def main():
         growth = seconds["tenfold"] / seconds["base"]
         print(f"Ten times the rows takes {growth:.1f} times as long.")
         failures += ["ten times the rows takes over 12 times as long"] * (growth > 12)
+    if "engines" in flags.only:
+        with TemporaryDirectory() as scratch:
+            failures += on_clusters(Path(scratch, "panel"))
     finish(failures)
 
 

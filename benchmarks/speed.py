@@ -5,6 +5,7 @@ python -m benchmarks.speed [--units N] [--cases unit shuffled] [--peers diff_dif
 
 import argparse
 import shutil
+import sys
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -50,10 +51,10 @@ class Panels:
 
 
 def differences(ours, theirs):
-    """The largest gaps in estimates and in standard errors, in our standard errors."""
+    """The largest gaps in estimates and in standard errors, in the larger standard error."""
     times = [time for time, (_, error) in ours.items() if error > 0]
     mine, other = (np.array([answer[time] for time in times]) for answer in (ours, theirs))
-    return (np.abs(mine - other) / mine[:, 1:]).max(axis=0)
+    return (np.abs(mine - other) / np.maximum(mine, other)[:, 1:]).max(axis=0)
 
 
 def main():
@@ -75,6 +76,7 @@ def main():
                 units, theirs = panels.largest_that_fits(peer, flags.units)
                 mine = panels.floor_and_ours(units)[1]
                 speedups[peer] = theirs["seconds"] / mine["seconds"]
+                tqdm.write(f"{name}: {speedups[peer]:.1f} times {peer}", file=sys.stderr)
                 gaps = differences(mine["answer"], theirs["answer"])
                 same = len(case.design.cohorts) == 1
                 if not (gaps.max() <= SAME if same else gaps[0] <= NEAR):

@@ -1,6 +1,8 @@
 """Files as people bring them."""
 
+import bz2
 import gzip
+import lzma
 import sys
 
 import numpy as np
@@ -38,13 +40,15 @@ TEXTS = {
     "blank rows": lambda table: table.write_csv().replace("\n7,", "\n\n,,,,,,,,\n7,").encode(),
     "NA": lambda table: table.write_csv(null_value="NA").encode(),
     "dot": lambda table: table.write_csv(null_value=".").encode(),
-    "gzip": lambda table: gzip.compress(table.write_csv().encode()),
+    "gz": lambda table: gzip.compress(table.write_csv().encode()),
+    "bz2": lambda table: bz2.compress(table.write_csv().encode()),
+    "xz": lambda table: lzma.compress(table.write_csv().encode()),
 }
 
 
 @pytest.mark.parametrize("kind", TEXTS)
 def test_delimited_text(table, expected, tmp_path, engine, kind):
-    path = tmp_path / ("panel.csv.gz" if kind == "gzip" else "panel.csv")
+    path = tmp_path / (f"panel.csv.{kind}" if "z" in kind else "panel.csv")
     path.write_bytes(TEXTS[kind](table))
     found = fit(path, **OPTIONS, engine=engine)
     assert_same(found, expected)
@@ -171,7 +175,7 @@ def test_empty_truncated_and_missing_files(table, tmp_path, suffix):
     if suffix in WRITERS:
         WRITERS[suffix](table, path)
     else:
-        path.write_bytes(TEXTS["gzip" if suffix.endswith("gz") else "plain"](table))
+        path.write_bytes(TEXTS["gz" if suffix.endswith("gz") else "plain"](table))
     whole = path.read_bytes()
     cut = (
         whole.index(b"\n", len(whole) // 2) + 9 if suffix in ("csv", "ndjson") else len(whole) // 2

@@ -42,6 +42,7 @@ def covariance_chart(
     colours = alt.Scale(scheme="cividis")
     tiles = (
         alt.Chart(table)
+        .transform_calculate(outline="datum.value")  # Its own field, or the legend turns to dots.
         .mark_rect(strokeWidth=0.5, aria=False)
         .encode(
             alt.X("s_from:Q", title="Event time s", scale=scale, axis=axis),
@@ -55,7 +56,7 @@ def covariance_chart(
                 legend=alt.Legend(format=".2~g", type="gradient"),
             ),
             # An outline of the same colour hides the seams between tiles.
-            alt.Stroke("value:Q", scale=colours, legend=None),
+            alt.Stroke("outline:Q", scale=colours, legend=None),
             tooltip=[
                 alt.Tooltip(f"{field}:Q", title=label, format=style.NUMBER)
                 for field, label in (("s", "s"), ("t", "t"), ("value", name))

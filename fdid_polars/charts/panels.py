@@ -29,9 +29,9 @@ def comparison_chart(analysis: Analysis, verdict: str, frame: Frame) -> alt.HCon
         "Classical: each interval holds on its own": classical_chart(record, analysis.alpha, frame),
         "Honest: the bands hold over a range": honest_chart(analysis, verdict, False, frame),
     }
-    for name, panel in panels.items():
-        # Measured from the plots, the two titles line up, clear of the ranges' labels.
-        panel.title = alt.TitleParams(name, anchor="start", frame="group", fontSize=13, dy=-14)
+    # The ranges' labels lift the second title, so the first is lifted to match.
+    for (name, panel), offset in zip(panels.items(), (21, 6), strict=True):
+        panel.title = alt.TitleParams(name, anchor="start", frame="group", offset=offset)
     notes = [*verdict_lines(analysis, verdict), *setting_lines(analysis, verdict)]
     heading = wording.heading(record) if frame.title is None else frame.title
     legends: Any = dict.fromkeys(("fill", "stroke", "strokeWidth"), "independent")
