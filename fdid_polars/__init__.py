@@ -4,8 +4,12 @@ The public interface is what this module lists, with ``lazy`` and ``simulate``. 
 """
 
 from fdid_polars import lazy, simulate
-from fdid_polars.errors import FdidError, FdidWarning
-from fdid_polars.fitting import event_study
+from fdid_polars.api.fitting import event_study
+from fdid_polars.api.result import HonestResult
+from fdid_polars.api.result_output import save_chart
+from fdid_polars.api.study import Average, EventStudy
+from fdid_polars.base.errors import FdidError, FdidWarning
+from fdid_polars.base.notices import Notice
 from fdid_polars.inference.bands import Band
 from fdid_polars.inference.reference import (
     ReferenceBand,
@@ -15,8 +19,6 @@ from fdid_polars.inference.reference import (
     trend_band,
 )
 from fdid_polars.inference.verdicts import Span, Verdict
-from fdid_polars.result import HonestResult, save_chart
-from fdid_polars.study import Average, EventStudy
 
 __version__ = "0.1.0"
 
@@ -27,6 +29,7 @@ __all__ = [
     "FdidError",
     "FdidWarning",
     "HonestResult",
+    "Notice",
     "ReferenceBand",
     "Span",
     "Verdict",

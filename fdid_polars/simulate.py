@@ -18,9 +18,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from fdid_polars.arrays import Floats, Ints, square_root
-from fdid_polars.errors import ArgumentError, check_choice
-from fdid_polars.files import PathLike, replacing
+from fdid_polars.base.arrays import Floats, Ints, square_root
+from fdid_polars.base.errors import ArgumentError, check_choice
+from fdid_polars.base.files import PathLike, replacing
 
 __all__ = ["PaperDesign", "StaggeredDesign"]
 

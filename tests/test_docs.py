@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 import fdid_polars as fd
-from fdid_polars import fitting, study
+from fdid_polars.api import fitting, study
 from fdid_polars.cli import main
 from tests.panels import ROOT, assert_same, fit, outside_data
 

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fdid_polars.arrays import Array
+from fdid_polars.base.arrays import Array
 from fdid_polars.engines.resources import Limits, SpillFolder, in_parallel, with_progress
 from fdid_polars.engines.table import UnitTable, placed_rows
 from fdid_polars.engines.units import Block, grouped
-from fdid_polars.panel import faults
-from fdid_polars.panel.columns import Columns
-from fdid_polars.panel.periods import MAX_PERIODS, Periods, check_period_count
-from fdid_polars.panel.reading import batches, collect
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.periods import MAX_PERIODS, Periods, check_period_count
+from fdid_polars.io.reading import batches, collect
 
 _BATCH_ROWS = 1 << 18
 _SPILL_ROWS = 1 << 20
@@ -85,7 +85,7 @@ class Scatter:
         if not extent.rows:
             return
         design = self.columns.design
-        unit_bytes = 8 * (len(self.periods) * len(design.outcomes) + 2 * len(design.roles))
+        unit_bytes = 8 * (len(self.periods) * len(design.outcome) + 2 * len(design.roles))
         room = max(self.limits.memory // 2 // unit_bytes, _FEW_UNITS)
         # Parts get half the room, because one is still in use while the next is filled.
         dense = extent.dense_ids(len(self.periods))

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from fdid_polars.arrays import Keys
+from fdid_polars.base.arrays import Keys
 from fdid_polars.engines.resources import Result, in_parallel
 from fdid_polars.engines.table import UnitTable, placed_rows
 from fdid_polars.engines.units import Block
 from fdid_polars.engines.values import changes
-from fdid_polars.panel import faults
-from fdid_polars.panel.columns import Columns
-from fdid_polars.panel.periods import Periods
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.periods import Periods
 
 _REMEMBERED_UNITS = 1 << 21
 

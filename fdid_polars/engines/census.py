@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Keys, Mask, square_root
+from fdid_polars.base.arrays import Floats, Keys, Mask, square_root
 from fdid_polars.engines.resources import Mergeable
 from fdid_polars.engines.units import Block, Units, grouped
-from fdid_polars.panel.faults import Tally
+from fdid_polars.io.faults import Tally
 
 # Past this, a matrix of periods by periods for each cohort outweighs the units that it replaces.
 _MOST_SUMMARISED_PERIODS = 256

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from fdid_polars.arrays import Array, Floats, Keys
+from fdid_polars.base.arrays import Array, Floats, Keys
+from fdid_polars.base.keys import mix
 from fdid_polars.engines.moments import TREATED, chunks
 from fdid_polars.engines.resources import Limits, SpillFolder, in_parallel, total
 from fdid_polars.engines.scores import Model, Spread, Usage
 from fdid_polars.engines.store import UnitStore
 from fdid_polars.engines.units import Units, grouped
-from fdid_polars.panel.keys import mix
 
 _MAX_SPLIT = 64
 _FEW_CLUSTERS = 16

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 
-import numpy as np
-
-from fdid_polars.arrays import Floats
+from fdid_polars.base.phrases import counted, joined
+from fdid_polars.base.record import SampleCount
 from fdid_polars.engines.identify import Cells
 from fdid_polars.engines.scores import Usage
-from fdid_polars.errors import counted, joined
-from fdid_polars.panel import faults
-from fdid_polars.record import SampleCount
+from fdid_polars.io import faults
 
 
 def sample_counts(cells: Cells, usage: Usage, tally: faults.Tally) -> list[SampleCount]:
@@ -55,14 +52,3 @@ def study_doubts(cells: Cells, sample: list[SampleCount], tally: faults.Tally) -
     if lost:
         doubts.append(f"Left out: {joined(lost)}.")
     return [*doubts, *cells.warnings]
-
-
-def variance_doubts(event_time: Floats, variance: Floats, reference: float) -> list[str]:
-    flat = event_time[(variance <= 0) & (event_time != reference)]
-    if not len(flat):
-        return []
-    times = joined([f"{time:g}" for time in np.sort(flat)])
-    return [
-        f"The estimate has no variance at event time {times}: intervals there have no width, and "
-        "say nothing about uncertainty."
-    ]

@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Mask
+from fdid_polars.base.arrays import Floats, Mask
+from fdid_polars.base.errors import DesignError
+from fdid_polars.base.phrases import joined, listed
 from fdid_polars.engines.layout import Layout
 from fdid_polars.engines.moments import CellMoments
 from fdid_polars.engines.window import Selection, select_cells
-from fdid_polars.errors import DesignError, joined, listed
 from fdid_polars.lazy.transforms import COLLINEAR, CONSTANT
 
 FEW = 10

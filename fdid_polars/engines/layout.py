@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Ints
+from fdid_polars.base.arrays import Floats, Ints
+from fdid_polars.base.errors import DesignError
+from fdid_polars.base.phrases import counted, joined
 from fdid_polars.engines.census import Group
-from fdid_polars.errors import DesignError, counted, joined
-from fdid_polars.panel import faults
-from fdid_polars.panel.columns import Columns
-from fdid_polars.panel.design import Design
-from fdid_polars.panel.periods import Periods
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.periods import Periods
+from fdid_polars.spec.options import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Layout:
     """The columns that each cohort can fill."""
 
     @property
-    def design(self) -> Design:
+    def design(self) -> Options:
         return self.columns.design
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from fdid_polars import lazy
-from fdid_polars.arrays import Floats, Ints
+from fdid_polars.base.arrays import Floats, Ints
 from fdid_polars.engines.any_order import Extent
 from fdid_polars.engines.identify import Cells, identify
 from fdid_polars.engines.layout import Layout, lay_out
@@ -16,9 +16,9 @@ from fdid_polars.engines.lazy_units import checked_rows, describe_groups, descri
 from fdid_polars.engines.moments import CellMoments
 from fdid_polars.engines.report import Report
 from fdid_polars.engines.scores import Products, Spread, Usage
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.reading import collect
 from fdid_polars.lazy.differences import CELL, unfiltered_differences
-from fdid_polars.panel.columns import Columns
-from fdid_polars.panel.reading import collect
 
 _FIRST_ROWS = 1 << 18
 
@@ -31,7 +31,7 @@ def fit_lazy(source: pl.LazyFrame, columns: Columns) -> list[Report]:
     units, shared_tally = describe_units(rows, columns, periods)
     regressors = [f"r{place}" for place in range(len(columns.regressors))]
     reports = []
-    for role, name in zip(design.outcome_roles, design.outcomes, strict=True):
+    for role, name in zip(design.outcome_roles, design.outcome, strict=True):
         tally = shared_tally.copy()
         kept = kept_units(units, role, design, periods, tally)
         layout = lay_out(columns, periods, describe_groups(kept, regressors), tally)

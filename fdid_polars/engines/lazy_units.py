@@ -9,11 +9,11 @@ import polars as pl
 
 from fdid_polars.engines.census import Group
 from fdid_polars.engines.values import CONSTANT_ROLES
-from fdid_polars.panel import faults
-from fdid_polars.panel.columns import Columns
-from fdid_polars.panel.design import Design
-from fdid_polars.panel.periods import Periods
-from fdid_polars.panel.reading import collect
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.periods import Periods
+from fdid_polars.io.reading import collect
+from fdid_polars.spec.options import Options
 
 
 def checked_rows(rows: pl.LazyFrame, columns: Columns, periods: Periods) -> pl.LazyFrame:
@@ -90,7 +90,7 @@ def describe_units(
 
 
 def kept_units(
-    units: pl.DataFrame, role: str, design: Design, periods: Periods, tally: faults.Tally
+    units: pl.DataFrame, role: str, design: Options, periods: Periods, tally: faults.Tally
 ) -> pl.DataFrame:
     """The units that stay for one outcome. The others go into the tally."""
     gaps = len(periods) - pl.col(f"{role} seen").cast(pl.Int64)

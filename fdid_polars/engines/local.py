@@ -28,13 +28,13 @@ from fdid_polars.engines.scores import Model, Spread
 from fdid_polars.engines.store import UnitStore
 from fdid_polars.engines.streaming import Loaded
 from fdid_polars.engines.units import Block, Units
-from fdid_polars.panel import faults
-from fdid_polars.panel.columns import Columns, resolve_columns
-from fdid_polars.panel.design import Design
-from fdid_polars.panel.periods import Periods, UnseenPeriod
-from fdid_polars.panel.reading import batches
-from fdid_polars.panel.source import Source
-from fdid_polars.panel.survey import Questions, Survey
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns, resolve_columns
+from fdid_polars.io.periods import Periods, UnseenPeriod
+from fdid_polars.io.reading import batches
+from fdid_polars.io.source import Source
+from fdid_polars.io.survey import Questions, Survey
+from fdid_polars.spec.options import Options
 
 _BATCH_ROWS = 3 << 17
 _MOST_BATCH_ROWS = 1 << 21
@@ -64,7 +64,7 @@ class _StoredPieces:
 @dataclass(frozen=True, eq=False)
 class LocalBackend:
     source: Source
-    design: Design
+    design: Options
     limits: Limits
 
     @cached_property
@@ -83,7 +83,7 @@ class LocalBackend:
     @contextmanager
     def load(self) -> Iterator[Loaded]:
         with SpillFolder(self.limits.spill_dir) as folder:
-            budget = self.limits.memory // 4 // len(self.design.outcomes)
+            budget = self.limits.memory // 4 // len(self.design.outcome)
             stores: list[UnitStore] = []
 
             def task(block: Block) -> tuple[Censuses, list[Units]]:
@@ -92,7 +92,7 @@ class LocalBackend:
             def keep(results: Iterable[tuple[Censuses, list[Units]]]) -> Iterator[Censuses]:
                 for store in stores:
                     store.clear()
-                stores[:] = [UnitStore(folder, budget) for _ in self.design.outcomes]
+                stores[:] = [UnitStore(folder, budget) for _ in self.design.outcome]
                 for censuses, rest in results:
                     for store, units in zip(stores, rest, strict=True):
                         store.add(units)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Keys, Mask
+from fdid_polars.base.arrays import Floats, Keys, Mask
 from fdid_polars.engines.layout import Layout
 from fdid_polars.engines.units import Units
 

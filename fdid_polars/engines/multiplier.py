@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Keys
+from fdid_polars.base.arrays import Floats, Keys
+from fdid_polars.base.keys import mix
 from fdid_polars.engines.clusters import Segments
 from fdid_polars.engines.moments import chunks
 from fdid_polars.engines.scores import Model, Usage
 from fdid_polars.engines.units import Block
-from fdid_polars.panel.keys import mix
 
 _ROOT_5 = np.sqrt(5)
 _LOW = (1 - _ROOT_5) / 2

@@ -14,14 +14,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fdid_polars.base.errors import ArgumentError, import_extra
+from fdid_polars.base.keys import id_keys
 from fdid_polars.engines.remote import PARTITION_ROWS
 from fdid_polars.engines.resources import Limits, Total, total, with_progress
 from fdid_polars.engines.units import Block, Units
-from fdid_polars.errors import ArgumentError, import_extra
-from fdid_polars.panel.design import ReadOptions
-from fdid_polars.panel.keys import id_keys
-from fdid_polars.panel.reading import collect
-from fdid_polars.panel.source import file_format, is_path, list_files, open_file, open_files
+from fdid_polars.io.reading import collect
+from fdid_polars.io.source import (
+    ReadOptions,
+    file_format,
+    is_path,
+    list_files,
+    open_file,
+    open_files,
+)
 
 _FAN = 16
 """How many parts one task splits into, or merges; more parts take more stages."""

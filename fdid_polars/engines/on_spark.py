@@ -14,11 +14,11 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from fdid_polars.base.errors import FdidError, import_extra
 from fdid_polars.engines.remote import PARTITION_ROWS
 from fdid_polars.engines.resources import Limits, Total, total
 from fdid_polars.engines.units import Block
-from fdid_polars.errors import FdidError, import_extra
-from fdid_polars.panel.source import column_positions
+from fdid_polars.io.source import column_positions
 
 _ENVELOPE = "bucket long, item binary"
 _FAN = 64

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 import polars as pl
 
+from fdid_polars.base.errors import ArgumentError
 from fdid_polars.engines.any_order import Extent, Scatter
 from fdid_polars.engines.census import Censuses, unsummarised
 from fdid_polars.engines.clusters import (
@@ -24,12 +25,12 @@ from fdid_polars.engines.resources import Limits, SpillFolder, Total, total
 from fdid_polars.engines.scores import Model, Spread
 from fdid_polars.engines.streaming import Loaded
 from fdid_polars.engines.units import Block, Units
-from fdid_polars.errors import ArgumentError
-from fdid_polars.panel import faults
-from fdid_polars.panel.columns import Columns, resolve_columns
-from fdid_polars.panel.design import Design, ReadOptions
-from fdid_polars.panel.periods import Periods, UnseenPeriod
-from fdid_polars.panel.survey import Questions, Survey
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns, resolve_columns
+from fdid_polars.io.periods import Periods, UnseenPeriod
+from fdid_polars.io.source import ReadOptions
+from fdid_polars.io.survey import Questions, Survey
+from fdid_polars.spec.options import Options
 
 PARTITION_ROWS = 4_000_000
 _MOST_CLUSTER_BUCKETS = 2**15 - 1
@@ -65,7 +66,7 @@ class Machines(Protocol):
 
 
 def cluster_for(
-    data: Any, client: Any, design: Design, options: ReadOptions, limits: Limits
+    data: Any, client: Any, design: Options, options: ReadOptions, limits: Limits
 ) -> Machines | None:
     spark = sys.modules.get("pyspark.sql")
     if spark is not None and isinstance(data, spark.DataFrame):
@@ -84,7 +85,7 @@ def cluster_for(
 @dataclass(frozen=True, eq=False)
 class RemoteBackend:
     machines: Machines
-    design: Design
+    design: Options
     limits: Limits
 
     @cached_property

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Mask, frozen
-from fdid_polars.engines.doubts import sample_counts, study_doubts, variance_doubts
+from fdid_polars.base.arrays import Floats, Mask, frozen
+from fdid_polars.base.errors import DesignError
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.phrases import counted, joined
+from fdid_polars.base.record import Cohort, CovariatePath, Record, SampleCount, variance_notices
+from fdid_polars.engines.doubts import sample_counts, study_doubts
 from fdid_polars.engines.identify import FEW, Cells
 from fdid_polars.engines.scores import Products, Spread
-from fdid_polars.errors import DesignError, counted, joined
-from fdid_polars.panel.faults import Tally
-from fdid_polars.record import Cohort, CovariatePath, Record, SampleCount
+from fdid_polars.io.faults import Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +162,15 @@ class Report:
             self.outcome,
             sample[0].units,
             count if self._clustered else None,
-            (*doubts, *variance_doubts(event_time, np.diag(covariance), reference)),
+            (
+                *(
+                    one
+                    if isinstance(one, Notice)
+                    else Notice("few_clusters" if "too small" in one else "fit", one)
+                    for one in doubts
+                ),
+                *variance_notices(event_time, np.diag(covariance), reference),
+            ),
             calendar,
             self._settings,
             tuple(sample),
@@ -170,21 +180,7 @@ class Report:
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
-        design = self.cells.layout.design
-        names = (
-            "time",
-            "cluster",
-            "weights",
-            "controls",
-            "balance",
-            "cohort_covariance",
-            "spacing",
-        )
-        return {
-            **{name: getattr(design, name) for name in names},
-            "covariates": list(design.covariates),
-            "window": design.window if isinstance(design.window, str) else list(design.window),
-        }
+        return self.cells.layout.design.settings
 
     def _few_units(self, index: int) -> list[str]:
         cells, layout = self.cells, self.cells.layout

@@ -21,7 +21,7 @@ import polars as pl
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from fdid_polars.errors import ArgumentError, FileError
+from fdid_polars.base.errors import ArgumentError, FileError
 
 _MAX_THREADS = 8
 _SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from fdid_polars.arrays import Floats
+from fdid_polars.base.arrays import Floats
 from fdid_polars.engines.identify import Cells
 from fdid_polars.engines.moments import TREATED, CellMoments, Chunk, Part, chunks
 from fdid_polars.engines.units import Units

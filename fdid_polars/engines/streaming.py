@@ -10,7 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from fdid_polars.arrays import Floats
+from fdid_polars.base.arrays import Floats
+from fdid_polars.base.errors import PanelError
 from fdid_polars.engines.census import Census
 from fdid_polars.engines.identify import identify
 from fdid_polars.engines.layout import lay_out
@@ -20,9 +21,8 @@ from fdid_polars.engines.report import Report
 from fdid_polars.engines.resources import Total, reuse_freed_memory, single_threaded_blas, total
 from fdid_polars.engines.scores import Model, Spread
 from fdid_polars.engines.units import Block, Units
-from fdid_polars.errors import PanelError
-from fdid_polars.panel.columns import Columns
-from fdid_polars.panel.periods import Periods
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.periods import Periods
 
 
 class Pieces(Protocol):
@@ -115,6 +115,6 @@ def _fit(backend: Backend, periods: Periods, outcome: int, census: Census, piece
     else:
         spread = pieces.clustered_spread(model, census.about_clusters)
     assert spread is not None
-    name = layout.design.outcomes[outcome]
+    name = layout.design.outcome[outcome]
     report = Report(name, model.cells, model.coefficients, spread, census.tally)
     return Fit(backend, outcome, model, report)

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fdid_polars.arrays import Array, Floats, Ints, Mask
+from fdid_polars.base.arrays import Array, Floats, Ints, Mask
+from fdid_polars.base.keys import id_keys
 from fdid_polars.engines.units import Block, Units
 from fdid_polars.engines.values import CONSTANT_ROLES, UNSET, UnitValues, finite, views
-from fdid_polars.panel import faults
-from fdid_polars.panel.columns import Columns
-from fdid_polars.panel.faults import Tally
-from fdid_polars.panel.keys import id_keys
-from fdid_polars.panel.periods import Periods
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.faults import Tally
+from fdid_polars.io.periods import Periods
 
 _BLOCK_CELLS = 1 << 18
 

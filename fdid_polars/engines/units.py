@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from fdid_polars.arrays import Array, Floats, Ints, Keys, Mask
-from fdid_polars.panel.faults import Tally
+from fdid_polars.base.arrays import Array, Floats, Ints, Keys, Mask
+from fdid_polars.io.faults import Tally
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from fdid_polars.arrays import Array, Floats, Ints, Mask
-from fdid_polars.panel import faults
-from fdid_polars.panel.design import Design
-from fdid_polars.panel.keys import id_keys
-from fdid_polars.panel.periods import MAX_PERIODS
+from fdid_polars.base.arrays import Array, Floats, Ints, Mask
+from fdid_polars.base.keys import id_keys
+from fdid_polars.io import faults
+from fdid_polars.io.periods import MAX_PERIODS
+from fdid_polars.spec.options import Options
 
 UNSET = np.int64(0x7FF8_0000_F00D_CAFE)
 """A NaN that no arithmetic produces. It tells an absent row from a missing value."""
@@ -26,7 +26,7 @@ class UnitValues:
     """A constant role must not change within a unit; any other keeps its first observed value."""
 
     role: str
-    design: Design
+    design: Options
     ids: pl.Series
     tally: faults.Tally
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Mask
+from fdid_polars.base.arrays import Floats, Mask
+from fdid_polars.base.errors import DesignError
+from fdid_polars.base.phrases import joined
 from fdid_polars.engines.layout import Layout
-from fdid_polars.errors import DesignError, joined
 
 _SHORT_WINDOW = 0.5
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, frozen
-from fdid_polars.engines.doubts import variance_doubts
-from fdid_polars.errors import ArgumentError
-from fdid_polars.record import Record
+from fdid_polars.base.arrays import Floats, frozen
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.record import Record, variance_notices
 
 _ROUNDING = 1e-3
 
@@ -69,7 +69,10 @@ def record_from_arrays(
         float(reference),
         None if df is None or np.isinf(df) else float(df),
         outcome,
-        warnings=(*warnings, *variance_doubts(times, np.diag(matrix), reference)),
+        notices=(
+            *(Notice("rounded_covariance", text) for text in warnings),
+            *variance_notices(times, np.diag(matrix), reference),
+        ),
     )
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fdid_polars.errors import ArgumentError, listed
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.phrases import listed
+from fdid_polars.base.record import Record
 from fdid_polars.importing.arrays import record_from_arrays
-from fdid_polars.record import Record
 
 # A factor's level, as patsy and formulaic ("[T.-3]") or pyfixest ("::-3") write it.
 _LEVEL = re.compile(r"(?:(?<=\[T\.)|(?<=\[)|(?<=::))-?\d+(?:\.\d+)?(?=\]|:|$)")

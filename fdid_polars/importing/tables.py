@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fdid_polars.arrays import Floats
-from fdid_polars.errors import ArgumentError
+from fdid_polars.base.arrays import Floats
+from fdid_polars.base.errors import ArgumentError
 from fdid_polars.importing.arrays import as_floats
-from fdid_polars.panel.design import ReadOptions
-from fdid_polars.panel.numbers import NumberEvidence, decimal_marks, parse_numbers
-from fdid_polars.panel.reading import collect
-from fdid_polars.panel.source import column_names, is_path, list_files, open_source
+from fdid_polars.io.numbers import NumberEvidence, decimal_marks, parse_numbers
+from fdid_polars.io.reading import collect
+from fdid_polars.io.source import ReadOptions, column_names, is_path, list_files, open_source
 
 _TIME = re.compile(r"[+-]?\d+([.,]\d+)?")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fdid_polars.errors import ArgumentError
+from fdid_polars.base.errors import ArgumentError
 from fdid_polars.inference import reference
 from fdid_polars.inference.bands import curve_table
 from fdid_polars.inference.curve import Curve, Method

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fdid_polars.arrays import Floats
-from fdid_polars.errors import ArgumentError
+from fdid_polars.base.arrays import Floats
+from fdid_polars.base.errors import ArgumentError
 from fdid_polars.inference.curve import Curve, Method
 from fdid_polars.inference.laws import Law, Student
 from fdid_polars.inference.splines import Stretch

@@ -9,11 +9,11 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from fdid_polars.arrays import Floats, Mask, square_root
-from fdid_polars.errors import ArgumentError, DesignError, check_choice
+from fdid_polars.base.arrays import Floats, Mask, square_root
+from fdid_polars.base.errors import ArgumentError, DesignError, check_choice
+from fdid_polars.base.record import Record
 from fdid_polars.inference import laws
 from fdid_polars.inference.splines import Stretch, spline
-from fdid_polars.record import Record
 
 Interpolation = Literal["spline", "none"]
 SupMethod = Literal["kac-rice", "parametric", "multiplier"]

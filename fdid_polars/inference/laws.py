@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize, special
 
-from fdid_polars.arrays import Floats, square_root
-from fdid_polars.errors import ArgumentError
+from fdid_polars.base.arrays import Floats, square_root
+from fdid_polars.base.errors import ArgumentError
 from fdid_polars.inference.splines import Stretch
 
 _DRAWS = {"parametric": (10_000, 20_000), "multiplier": (1_000, 2_000)}  # Least, and default.

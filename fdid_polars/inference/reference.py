@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fdid_polars.arrays import Floats
-from fdid_polars.errors import ArgumentError, DesignError
+from fdid_polars.base.arrays import Floats
+from fdid_polars.base.errors import ArgumentError, DesignError
 from fdid_polars.inference.curve import Centres, Curve
 
 Edge = float | Callable[[Any], Any]

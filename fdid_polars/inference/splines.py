@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from fdid_polars.arrays import Floats
+from fdid_polars.base.arrays import Floats
 
 NO_VARIANCE = 1e-7
 """A standard error below this share of the largest is rounding noise."""

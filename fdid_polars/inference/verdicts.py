@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from fdid_polars.arrays import Floats
+from fdid_polars.base.arrays import Floats
 from fdid_polars.inference import reference
 from fdid_polars.inference.bands import inf_critical
 from fdid_polars.inference.curve import Centres, Curve, Method

@@ -6,7 +6,7 @@ from typing import get_args
 
 import polars as pl
 
-from fdid_polars.errors import ArgumentError, check_choice
+from fdid_polars.base.errors import ArgumentError, check_choice
 from fdid_polars.lazy.expressions import (
     IntoExpr,
     IntoExprs,
@@ -16,7 +16,9 @@ from fdid_polars.lazy.expressions import (
     output_names,
     zero_unless,
 )
-from fdid_polars.panel.design import Controls, Window, checked_window
+from fdid_polars.spec.options import Controls
+from fdid_polars.spec.values import Window
+from fdid_polars.spec.values import window as checked_window
 
 CELL = ("cohort", "event_time")
 _NEVER = 2**31 - 1

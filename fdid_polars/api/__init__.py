@@ -1,0 +1,1 @@
+"""Private: the public objects. They orchestrate, and compute nothing."""

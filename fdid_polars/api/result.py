@@ -1,0 +1,112 @@
+"""HonestResult: both verdicts on one study and one reference band."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from fdid_polars.api.result_output import ResultOutput
+from fdid_polars.base.notices import Notice
+from fdid_polars.inference import tables
+from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.reference import ReferenceBand
+from fdid_polars.inference.verdicts import Verdict
+
+if TYPE_CHECKING:
+    from fdid_polars.api.study import EventStudy
+
+
+class HonestResult(ResultOutput):
+    """Made by ``EventStudy.honest``. It never changes."""
+
+    def __init__(self, _study: EventStudy, _analysis: Analysis) -> None:
+        self._study, self._analysis = _study, _analysis
+        self._verdicts = _analysis.verdicts
+
+    @property
+    def study(self) -> EventStudy:
+        return self._study
+
+    @property
+    def band(self) -> ReferenceBand | None:
+        return None if self._analysis.band.kind == "none" else self._analysis.band
+
+    @property
+    def alpha(self) -> float:
+        return self._analysis.alpha
+
+    @property
+    def published(self) -> Verdict:
+        """The tests exactly as Fang and Liebl state them."""
+        return self._verdicts["published"]
+
+    @property
+    def strict(self) -> Verdict:
+        """The tests that hold their level: they allow for the noise in the band's centre."""
+        return self._verdicts["strict"]
+
+    @property
+    def verdicts_differ(self) -> bool:
+        """Whether they disagree on validation, or on whether an effect shows and its sign."""
+        return self._analysis.differ
+
+    @property
+    def centre(self) -> float:
+        """The level c of an anticipation or combined band; 0 for the others."""
+        lines = self._analysis.tests["published"].centres.coefficients
+        return float(lines[0, 0]) if self._analysis.band.kind != "trend" else 0.0
+
+    @property
+    def slope(self) -> float:
+        """The slope m of a trend or combined band; 0 for the others."""
+        return float(self._analysis.tests["published"].centres.coefficients[-1, 1])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._analysis.warnings
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The study's doubts and this result's own, each with a ``code`` and a ``text``."""
+        return (*self._study.notices, *(Notice("verdict", text) for text in self._analysis.notes))
+
+    def tidy(self, points: Any = None) -> pl.DataFrame:
+        """The curve, the reference band and both verdicts' bands; by default at the event times."""
+        if points is not None:
+            return self._analysis.table(points)
+        return tables.with_calendar(
+            self._analysis.table(self._study.event_time), self._study._record
+        )
+
+    def sensitivity(self, lower: Any = None, upper: Any = None) -> pl.DataFrame:
+        """Both verdicts over a grid of margins: equal ones from ``lower``, or all pairs of both."""
+        return self._analysis.sensitivity(lower, upper)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdicts and the table as plain values, ready for JSON."""
+        analysis, band = self._analysis, self._analysis.band
+        edges = {"lower": band.lower, "upper": band.upper}
+        return {
+            "outcome": self._study.outcome,
+            "alpha": self.alpha,
+            "sup_method": analysis.sup.name,
+            "inf_method": analysis.inf.name,
+            "band": {
+                "kind": band.kind,
+                **{name: None if callable(edge) else float(edge) for name, edge in edges.items()},
+                "last_unaffected": band.last_unaffected,
+                "trend_lower": band.trend_lower,
+                "trend_upper": band.trend_upper,
+                "centre": self.centre,
+                "slope": self.slope,
+            },
+            **{
+                name: {**asdict(verdict), "significant": verdict.significant}
+                for name, verdict in self._verdicts.items()
+            },
+            "verdicts_differ": self.verdicts_differ,
+            "table": self.tidy().to_dicts(),
+            "warnings": list(self.warnings),
+        }

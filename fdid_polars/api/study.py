@@ -1,0 +1,341 @@
+"""EventStudy: estimates by event time with their covariance, and all that follows from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fdid_polars.api import storage
+from fdid_polars.api.result import HonestResult
+from fdid_polars.api.study_output import StudyOutput
+from fdid_polars.base.arrays import Floats, frozen
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.files import PathLike
+from fdid_polars.base.notices import Notice, emit
+from fdid_polars.base.phrases import listed
+from fdid_polars.base.record import Record
+from fdid_polars.importing.arrays import record_from_arrays
+from fdid_polars.importing.models import record_from_model
+from fdid_polars.importing.tables import matched_covariance, read_numbers
+from fdid_polars.inference import bands, tables
+from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.bands import Band
+from fdid_polars.inference.curve import Curve, InfMethod, Interpolation, Method, SupMethod
+from fdid_polars.inference.laws import check_alpha
+from fdid_polars.inference.reference import NO_BAND, ReferenceBand
+from fdid_polars.io.dates import to_moment
+from fdid_polars.io.periods import period_label
+
+_PanelDraws = Callable[[int | None, int, int], Floats]
+
+
+@dataclass(frozen=True)
+class Average:
+    """The mean effect over the event times from ``start`` to ``end``, with its interval."""
+
+    start: float
+    end: float
+    estimate: float
+    std_error: float
+    lower: float
+    upper: float
+    p_value: float | None
+
+
+class EventStudy(StudyOutput):
+    """Made by ``event_study``, ``load`` or a ``from_*`` method. It never changes.
+
+    >>> study = EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.04, 0.0], [0.0, 0.09]])
+    >>> study.event_time.tolist(), study.std_error.tolist()
+    ([-2.0, -1.0, 0.0], [0.2, 0.0, 0.3])
+    """
+
+    def __init__(
+        self, _record: Record, _draws: _PanelDraws | None = None, _cohort: int | None = None
+    ) -> None:
+        self._record, self._draws = _record, _draws
+        self._resampler = None if _draws is None else cache(partial(_draws, _cohort))
+        self._curves: dict[str, Curve] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return EventStudy, (self._record,)  # A pickle must not carry the panel.
+
+    @classmethod
+    def from_estimates(
+        cls,
+        event_time: Any,
+        estimate: Any,
+        covariance: Any,
+        reference: float = -1,
+        df: float | None = None,
+        *,
+        outcome: str | None = None,
+    ) -> EventStudy:
+        """From estimates made elsewhere, in any order, with or without the reference period.
+
+        A covariance array follows the order of ``event_time``; a table headed by event times is
+        matched by them. Without ``df``, quantiles are normal.
+        """
+        covariance = matched_covariance(covariance, event_time, reference)
+        record = record_from_arrays(event_time, estimate, covariance, reference, df, outcome)
+        emit(record.notices)
+        return cls(record)
+
+    @classmethod
+    def from_tables(
+        cls,
+        estimates: Any,
+        covariance: Any,
+        *,
+        reference: float = -1,
+        df: float | None = None,
+        event_time: str = "event_time",
+        estimate: str = "estimate",
+        outcome: str | None = None,
+    ) -> EventStudy:
+        """From a tidy table of estimates and a wide or long covariance table, or their files."""
+        times, values = read_numbers(estimates, [event_time, estimate]).T
+        return cls.from_estimates(times, values, covariance, reference, df, outcome=outcome)
+
+    @classmethod
+    def from_model(
+        cls,
+        model: Any,
+        *,
+        terms: str | Mapping[str, float] | None = None,
+        reference: float = -1,
+        start: float = 0,
+    ) -> EventStudy:
+        """From a fitted pyfixest or statsmodels model, with its degrees of freedom.
+
+        Event times are the levels of a factor in the coefficients' names, less ``start``.
+        ``terms`` is text that picks out those names, or a mapping from names to event times.
+        """
+        record = record_from_model(model, terms, reference, start)
+        emit(record.notices)
+        return cls(record)
+
+    @classmethod
+    def load(cls, path: PathLike) -> EventStudy:
+        """Open what ``save`` wrote, in this release or an earlier one."""
+        return cls(storage.load_record(path))
+
+    def save(self, path: PathLike) -> Path:
+        """Write the study as JSON, atomically. It holds no unit's rows or id."""
+        return storage.save_record(self._record, path)
+
+    @property
+    def event_time(self) -> Floats:
+        return self._record.event_time
+
+    @property
+    def estimate(self) -> Floats:
+        return self._record.estimate
+
+    @property
+    def std_error(self) -> Floats:
+        return frozen(np.sqrt(np.diag(self.covariance)))
+
+    @property
+    def covariance(self) -> Floats:
+        """V = sum of psi psi' over units; over G clusters, times G / (G - 1)."""
+        return self._record.covariance
+
+    @property
+    def reference(self) -> float:
+        return self._record.reference
+
+    @property
+    def df(self) -> float | None:
+        """Units or clusters, less one."""
+        return self._record.df
+
+    @property
+    def outcome(self) -> str | None:
+        return self._record.outcome
+
+    @property
+    def n_units(self) -> int | None:
+        return self._record.n_units
+
+    @property
+    def n_clusters(self) -> int | None:
+        return self._record.n_clusters
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._record.warnings
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The doubts about this study, each with a ``code`` and a ``text``."""
+        return self._record.notices
+
+    @property
+    def cohorts(self) -> tuple[Any, ...]:
+        """The first treated period of each cohort in the estimate."""
+        return tuple(cohort.period for cohort in self._record.cohorts)
+
+    @property
+    def sample(self) -> pl.DataFrame:
+        """Rows by ``status``: ``used``, ``left out`` by reason, ``missing``, and each ``cell``."""
+        return tables.sample(self._record)
+
+    def tidy(self, alpha: float = 0.05) -> pl.DataFrame:
+        """Estimates with pointwise intervals and p-values; the ``period`` too, for one cohort."""
+        check_alpha(alpha)
+        return tables.with_calendar(tables.estimates(self._record, alpha), self._record)
+
+    def by_cohort(self, alpha: float = 0.05) -> pl.DataFrame:
+        """Each cohort's estimates, its share in the average, and the units in each cell."""
+        check_alpha(alpha)
+        self._require_cohorts()
+        return tables.by_cohort(self._record, alpha)
+
+    def cohort(self, period: Any) -> EventStudy:
+        """The cohort first treated in this period, as a study of its own."""
+        self._require_cohorts()
+        wanted = to_moment(period, None)
+        names = [period_label(own) for own in self.cohorts]
+        matches = [place for place, name in enumerate(names) if name == str(period)] or [
+            place
+            for place, own in enumerate(self.cohorts)
+            if wanted is not None and to_moment(own, None) == wanted
+        ]
+        if not matches:
+            raise ArgumentError(f"There is no cohort {period!r}; choose from {listed(names)}.")
+        record = self._record.cohorts[matches[0]].record
+        emit(notice for notice in record.notices if notice not in self.notices)
+        return EventStudy(record, self._draws, matches[0])
+
+    def covariate_paths(self, alpha: float = 0.05) -> pl.DataFrame:
+        """xi(t) - xi(reference) for each covariate, averaged over cohorts like the effect.
+
+        Null where a covariate was dropped from a cell.
+        """
+        check_alpha(alpha)
+        if not self._record.paths:
+            raise ArgumentError("This study has no covariates; fit it with covariates=[...].")
+        return tables.covariate_paths(self._record, alpha)
+
+    def average(self, lo: float, hi: float, alpha: float = 0.05) -> Average:
+        """The mean of the estimates from ``lo`` to ``hi``, without the reference period."""
+        check_alpha(alpha)
+        times = self.event_time
+        inside = (times >= lo) & (times <= hi) & (times != self.reference)
+        if lo < times[0] or hi > times[-1] or not inside.any():
+            raise ArgumentError(
+                f"Cannot average from {lo:g} to {hi:g}: event times run from {times[0]:g} to "
+                f"{times[-1]:g}. Choose a range inside them that holds an estimate."
+            )
+        weights = inside / inside.sum()
+        error = np.sqrt([max(weights @ self.covariance @ weights, 0.0)])
+        row = tables.with_intervals(
+            times[:1], np.array([weights @ self.estimate]), error, self.df, alpha
+        )
+        return Average(float(lo), float(hi), *row.row(0)[1:])
+
+    def curve(self, points: Any) -> pl.DataFrame:
+        """The spline and its standard error at any points outside the gap at treatment."""
+        return bands.curve_table(self._curve("spline"), points)
+
+    def covariance_surface(self, points: Any, other_points: Any = None) -> Floats:
+        """a(s) V a(t)' for s in ``points`` and t in ``other_points`` (by default, the same)."""
+        rows = self._curve("spline").basis(points)
+        columns = rows if other_points is None else self._curve("spline").basis(other_points)
+        return np.asarray(rows @ self.covariance @ columns.T)
+
+    def pointwise_band(self, alpha: float = 0.05) -> Band:
+        """Intervals that each hold on their own, and not together."""
+        check_alpha(alpha)
+        return bands.student_band(self._curve("spline"), alpha, "pointwise", 1)
+
+    def bonferroni_band(self, alpha: float = 0.05, points: int | None = None) -> Band:
+        """Holds at any ``points`` points together; by default, as many as follow treatment."""
+        check_alpha(alpha)
+        curve = self._curve("spline")
+        if points is not None and not (isinstance(points, Integral) and points >= 1):
+            raise ArgumentError(
+                f"points={points!r} must be the number of points tested, 1 or more."
+            )
+        return bands.student_band(curve, alpha, "bonferroni", points or len(curve.post.knots))
+
+    def sup_band(
+        self,
+        alpha: float = 0.05,
+        method: SupMethod = "kac-rice",
+        *,
+        interpolation: Interpolation = "spline",
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> Band:
+        """The band that covers the whole curve after treatment with probability 1 - alpha."""
+        check_alpha(alpha)
+        chosen = Method.checked("method", method, SupMethod, draws, seed)
+        return bands.sup_band(self._curve(interpolation), alpha, chosen)
+
+    def inf_band(
+        self,
+        alpha: float = 0.05,
+        method: InfMethod = "parametric",
+        *,
+        last_unaffected: float | None = None,
+        interpolation: Interpolation = "spline",
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> Band:
+        """The paper's band for validation, of level 1 - 2 alpha, up to ``last_unaffected``."""
+        check_alpha(alpha)
+        curve = self._curve(interpolation)
+        end = self.reference if last_unaffected is None else curve.pre_date(last_unaffected)
+        chosen = Method.checked("method", method, InfMethod, draws, seed)
+        band = bands.inf_band(curve, alpha, chosen, end)
+        emit(Notice("negative_inf_quantile", text) for text in band.warnings)
+        return band
+
+    def honest(
+        self,
+        band: ReferenceBand | None = None,
+        alpha: float = 0.05,
+        *,
+        sup_method: SupMethod = "kac-rice",
+        inf_method: InfMethod = "parametric",
+        interpolation: Interpolation = "spline",
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> HonestResult:
+        """Validate the reference band before treatment, and test against it afterwards."""
+        check_alpha(alpha)
+        if not isinstance(band, ReferenceBand | None):
+            raise ArgumentError(
+                f"{band!r} is not a reference band; make one with fixed_band, anticipation_band, "
+                "trend_band or combined_band."
+            )
+        analysis = Analysis(
+            self._curve(interpolation),
+            band or NO_BAND,
+            alpha,
+            Method.checked("sup_method", sup_method, SupMethod, draws, seed),
+            Method.checked("inf_method", inf_method, InfMethod, draws, seed),
+        )
+        emit(Notice("verdict", text) for text in analysis.notes)
+        return HonestResult(self, analysis)
+
+    def _curve(self, interpolation: str) -> Curve:
+        if interpolation not in self._curves:
+            self._curves[interpolation] = Curve(self._record, interpolation, self._resampler)
+        return self._curves[interpolation]
+
+    def _require_cohorts(self) -> None:
+        if not self._record.cohorts:
+            raise ArgumentError(
+                "This study has no cohorts: it is one cohort, or was built from estimates. "
+                "Use tidy(), or fit a panel with event_study."
+            )

@@ -1,0 +1,117 @@
+"""The numbers of an event study as plain data. Nothing here belongs to a single unit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fdid_polars.base.arrays import Floats
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.phrases import joined
+
+
+class SampleCount(NamedTuple):
+    status: str
+    reason: str
+    units: int | None
+    observations: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CovariatePath:
+    name: str
+    estimate: Floats
+    std_error: Floats
+
+
+class CovariateBalance(NamedTuple):
+    """One covariate in a cohort's first cell after treatment; with no cohort, in their average."""
+
+    cohort: str | None
+    covariate: str
+    treated_mean: float
+    control_mean: float
+    weighted_control_mean: float | None
+    """Under propensity weights; None for an estimator without them."""
+    difference_before: float | None
+    difference_after: float | None
+    """Differences are standardised; None where the covariate does not vary."""
+
+
+@dataclass(frozen=True, eq=False)
+class SmallSample:
+    """Errors that hold with few clusters. Arrays run over the record's event times."""
+
+    kind: str
+    """'jackknife' or 'pooled'."""
+    covariance: Floats
+    df: Floats
+    """Effective degrees of freedom; NaN at the reference, like the next two."""
+    treated: Floats
+    """The effective number of treated clusters, 1 / sum of their squared shares."""
+    controls: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TreatedWeight:
+    """W(e), the treated weight at each event time (0 at the reference), and its noise.
+
+    With t_c(e) a cluster's part of W(e), and the study's own kind of errors, the variance of
+    sum_c (u' psi_c + v' t_c) is u' V u + 2 u' cross v + v' square v wherever v' W = 0.
+    """
+
+    total: Floats
+    cross: Floats
+    square: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    period: Any
+    share: Floats
+    treated: tuple[int, ...]
+    controls: tuple[int, ...]
+    """Units in each cell; 0 at the reference, which is no cell."""
+    record: Record
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    event_time: Floats
+    estimate: Floats
+    covariance: Floats
+    reference: float
+    df: float | None
+    outcome: str | None = None
+    n_units: int | None = None
+    n_clusters: int | None = None
+    notices: tuple[Notice, ...] = ()
+    calendar: tuple[str, ...] | None = None
+    """The period at each event time, where there is one start date."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    sample: tuple[SampleCount, ...] = ()
+    paths: tuple[CovariatePath, ...] = ()
+    cohorts: tuple[Cohort, ...] = ()
+    n_observations: int | None = None
+    """Rows with an outcome, of the units that are in at least one cell."""
+    small_sample: SmallSample | None = None
+    """None where every cell has hundreds of units, and for estimates made elsewhere."""
+    treated_weight: TreatedWeight | None = None
+    balance: tuple[CovariateBalance, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(notice.text for notice in self.notices)
+
+
+def variance_notices(event_time: Floats, variance: Floats, reference: float) -> list[Notice]:
+    flat = event_time[(variance <= 0) & (event_time != reference)]
+    if not len(flat):
+        return []
+    times = joined([f"{time:g}" for time in sorted(flat)])
+    text = (
+        f"The estimate has no variance at event time {times}: intervals there have no width, and "
+        "say nothing about uncertainty."
+    )
+    return [Notice("no_variance", text)]

@@ -1,0 +1,48 @@
+"""The flags and help of the ``fdid`` command."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from fdid_polars import __version__
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.cli import demo, fit, honest
+
+COMMANDS: dict[str, Any] = {"demo": demo, "fit": fit, "honest": honest}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # Also "-5,2" and "-1e-3".
+
+    def error(self, message: str) -> NoReturn:
+        raise ArgumentError(f"{message}. See '{self.prog} --help'.")
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="fdid",
+        description="Honest event study plots for difference-in-differences.",
+        epilog="examples:\n" + "\n".join(one.EXAMPLES for one in COMMANDS.values()),
+    )
+    parser.add_argument("--version", action="version", version=f"fdid {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        summary, examples = module.SUMMARY, f"examples:\n{module.EXAMPLES}"
+        command = commands.add_parser(name, help=summary, description=summary, epilog=examples)
+        module.add_flags(command)
+        output = command.add_argument_group("output")
+        output.add_argument("--json", action="store_true", help="print the result as JSON")
+        output.add_argument(
+            "--out",
+            metavar="DIR",
+            default="fdid-demo" if name == "demo" else None,
+            help="write files into this folder" + " (default: fdid-demo)" * (name == "demo"),
+        )
+    return parser.parse_args(arguments)

@@ -1,0 +1,47 @@
+"""The ``fdid`` command: results on standard output, all else on standard error."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from fdid_polars.base.errors import FdidError, FdidWarning
+from fdid_polars.cli import arguments
+from fdid_polars.cli.output import tell
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        with warnings.catch_warnings(), _clean_termination():
+            warnings.simplefilter("ignore", FdidWarning)  # Printed from the result instead.
+            flags = arguments.parse(argv)
+            arguments.COMMANDS[flags.command].run(flags)
+            sys.stdout.flush()
+    except FdidError as error:
+        tell("error", error._command_text)
+        return 2
+    except KeyboardInterrupt:
+        print("fdid: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0
+
+
+@contextmanager
+def _clean_termination() -> Iterator[None]:
+    """A scheduler's SIGTERM unwinds like Ctrl-C, so that no half-written file stays."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)

@@ -1,0 +1,93 @@
+"""``fdid fit``: a panel to a saved study and its tables. Its flags derive from ``Options``."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from fdid_polars.api import storage
+from fdid_polars.api.fitting import event_study
+from fdid_polars.api.result_output import save_chart
+from fdid_polars.api.study import EventStudy
+from fdid_polars.base.files import write_csv
+from fdid_polars.cli.output import finish, flag_of, given
+from fdid_polars.present import display
+from fdid_polars.spec.options import ABOUT
+
+SUMMARY = "estimate an event study from a panel"
+EXAMPLES = (
+    "  fdid fit panel.csv --outcome y --unit id --time year --first-treated reform --out fit\n"
+    "  fdid fit 'panel/*.parquet' --outcome y --unit id --time year --treated post \\\n"
+    "      --window -5 2 --covariates age sex --cluster county --json\n"
+    "  fdid fit organ.csv --outcome Rate --unit State --time Quarter \\\n"
+    "      --treated-units California --start Q32011"
+)
+_FLAGS = {name: known for name, known in ABOUT.items() if known[1].group is not None}
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("panel", metavar="PANEL", nargs="+", help="files, a folder or a glob")
+    titles = dict.fromkeys(about.group for _, about in _FLAGS.values())
+    groups = {title: parser.add_argument_group(title) for title in titles}
+    for name, (default, about) in _FLAGS.items():
+        group: Any = groups[about.group]
+        words = [about.help, "" if default in (None, ()) else f"(default: {default})"]
+        details: dict[str, Any] = {"metavar": about.metavar, "help": " ".join(words).strip()}
+        if about.several:
+            details |= {"nargs": "+", "action": "extend" if default == () else "store"}
+        if isinstance(default, int):
+            details["type"] = int
+        if name == "unit":
+            group = group.add_mutually_exclusive_group(required=True)
+        required = name in ("outcome", "time")
+        group.add_argument(
+            flag_of(name), choices=about.choices or None, required=required, **details
+        )
+        if name == "unit":
+            group.add_argument(
+                "--cross-sections", action="store_true", help="each period has other people"
+            )
+
+
+def run(flags: Namespace) -> None:
+    options = {"unit": None, **given(flags, *_FLAGS)}
+    if flags.window:
+        options["window"] = _window(flags.window)
+    studies: dict[str, EventStudy] = event_study(flags.panel, **options)
+    several = len(studies) > 1
+    files, notices = [], []
+    for place, (name, study) in enumerate(studies.items(), 1):
+        notices += [notice._about(name) if several else notice for notice in study.notices]
+        if flags.out is not None:
+            own = f"{place}-{re.sub(r'[^A-Za-z0-9_]+', '-', name)[:40]}" if several else ""
+            files += _write_study(study, Path(flags.out, own))
+    texts = [display.study_text(study._record, with_warnings=False) for study in studies.values()]
+    values = {
+        name: {**storage.encode(study._record), "std_error": study.std_error.tolist()}
+        for name, study in studies.items()
+    }
+    finish(flags, "\n\n".join(texts), values if several else values.popitem()[1], notices, files)
+
+
+def _window(words: list[str]) -> Any:
+    ends = " ".join(words).strip("()[]").replace(",", " ").split()
+    try:
+        return tuple(float(end) for end in ends)
+    except ValueError:
+        return " ".join(words)
+
+
+def _write_study(study: EventStudy, folder: Path) -> list[Path]:
+    files = [
+        study.save(folder / "study.json"),
+        study.save_table(folder / "estimates.csv"),
+        write_csv(folder / "cohorts.csv", study.by_cohort()),
+        write_csv(folder / "sample.csv", study.sample),
+        save_chart(study.chart(), folder / "event_study.html"),
+    ]
+    if study._record.paths:
+        files.append(write_csv(folder / "covariates.csv", study.covariate_paths()))
+    return files

@@ -1,0 +1,136 @@
+"""The lazy plan that casts a source's columns to what the engines expect."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from fdid_polars.base.errors import PanelError
+from fdid_polars.base.phrases import listed
+from fdid_polars.io.numbers import decimal_marks, parse_numbers
+from fdid_polars.io.periods import TimeAxis
+from fdid_polars.io.survey import MAX_LEVELS, Questions, Survey, id_text, id_texts, level
+from fdid_polars.io.timing import resolve_timing
+from fdid_polars.spec.options import Options
+
+
+@dataclass(frozen=True)
+class Regressor:
+    """A numeric covariate, or the dummy for one level of a categorical one."""
+
+    name: str
+    role: str
+    code: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    design: Options
+    axis: TimeAxis
+    start: float | None
+    regressors: tuple[Regressor, ...]
+    casts: dict[str, pl.Expr]
+
+    def rows(self, source: pl.LazyFrame) -> pl.LazyFrame:
+        """Ids as numbers or text, time as a key, and all else as numbers with null for missing."""
+        return source.select(**self.casts)
+
+
+def resolve_columns(
+    questions: Questions, schema: pl.Schema, survey: Survey, semicolons: bool
+) -> Columns:
+    design, untyped = questions.design, questions.untyped
+    timing = resolve_timing(design, schema, survey)
+    categorical = [
+        role
+        for role in design.covariate_roles
+        if role in survey.values
+        and (role not in survey.numbers or "word" in survey.numbers[role].examples)
+    ]
+    marks = decimal_marks(
+        {
+            role: evidence
+            for role, evidence in survey.numbers.items()
+            if role not in ("unit", *categorical)
+        },
+        design.roles,
+        design.decimal,
+        semicolons,
+    )
+    # "NA" is a missing id among numbers, and may be Namibia among words.
+    coded_missing = untyped and "word" not in survey.numbers["unit"].examples
+    casts = {"unit": _ids("unit", schema["unit"], design.unit, coded_missing), **timing.casts}
+    regressors: list[Regressor] = []
+    for role, name in design.roles.items():
+        if role == "cluster":
+            casts[role] = _ids(role, schema[role], name, untyped)
+        elif role in categorical:
+            levels = _levels(role, name, survey)
+            codes = {text: code for code, text in enumerate(levels)}
+            casts[role] = level(role, schema[role], untyped).replace_strict(
+                codes, default=None, return_dtype=pl.Float64
+            )
+            dummies = levels[1:] or levels  # A lone level stays, to be reported as constant.
+            regressors += [Regressor(f"{name}={text}", role, codes[text]) for text in dummies]
+        elif role not in casts:
+            casts[role] = _number(role, schema[role], name, marks.get(role))
+            if role in design.covariate_roles:
+                regressors.append(Regressor(name, role))
+    if design.treated_units:
+        casts["dose"] = _listed_units(design, schema["unit"], survey)
+    return Columns(design, timing.axis, timing.start, tuple(regressors), casts)
+
+
+def _ids(role: str, dtype: pl.DataType, name: str, coded_missing: bool) -> pl.Expr:
+    column = pl.col(role)
+    if dtype.is_nested() or dtype == pl.Object:
+        raise PanelError(f"Column {name!r} has type {dtype}; ids must be numbers or text.")
+    if dtype == pl.UInt64:
+        return column
+    if dtype.is_integer() and dtype not in (pl.Int128, pl.UInt128):
+        return column.cast(pl.Int64)
+    if dtype.is_float():
+        return column.cast(pl.Float64).fill_nan(None)
+    if dtype == pl.Binary:
+        return column.bin.encode("hex")
+    return level(role, dtype, coded_missing)
+
+
+def _number(role: str, dtype: pl.DataType, name: str, mark: str | None) -> pl.Expr:
+    column = pl.col(role)
+    if mark is not None:
+        return parse_numbers(column.cast(pl.String), mark)
+    if dtype == pl.Date and role.startswith("x"):
+        return column.to_physical().cast(pl.Float64)
+    if not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Null)):
+        raise PanelError(f"Column {name!r} has type {dtype}; cast it to a number.")
+    return column.cast(pl.Float64)
+
+
+def _levels(role: str, name: str, survey: Survey) -> list[str]:
+    examples = survey.numbers[role].examples if role in survey.numbers else {}
+    if "number" in examples:
+        raise PanelError(
+            f"Covariate {name!r} mixes numbers and words, such as {examples['number']!r} and "
+            f"{examples['word']!r}. Correct the words, or name it in categorical= to get dummies."
+        )
+    levels = sorted(survey.values[role])
+    if len(levels) > MAX_LEVELS:
+        raise PanelError(
+            f"Covariate {name!r} is categorical (it holds {levels[0]!r}) and has more than "
+            f"{MAX_LEVELS} levels. Make it a number, or merge levels."
+        )
+    if not levels:
+        raise PanelError(f"Covariate {name!r} is missing in every row; leave it out.")
+    return levels
+
+
+def _listed_units(design: Options, dtype: pl.DataType, survey: Survey) -> pl.Expr:
+    wanted = id_texts(design.treated_units)
+    if absent := [text for text in wanted if text not in survey.values["unit"]]:
+        raise PanelError(
+            f"treated_units names {listed(absent)}, which column {design.unit!r} does not hold; "
+            "spell each id as the data do."
+        )
+    return id_text(pl.col("unit"), dtype).is_in(wanted).cast(pl.Float64)

@@ -1,0 +1,143 @@
+"""What can be wrong with a panel, in the words that every engine uses."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import polars as pl
+
+from fdid_polars.base.arrays import Floats, Ints
+from fdid_polars.base.errors import PanelError
+from fdid_polars.base.phrases import counted
+from fdid_polars.io.periods import Periods
+from fdid_polars.io.reading import collect
+from fdid_polars.spec.options import Options
+
+Tally = Counter[tuple[str, str]]
+"""Counts by (kind, subject). The subject is a private column name or a reason."""
+
+NULL = "null"
+INFINITE = "infinite"
+NEGATIVE = "negative"
+VARYING = "varying"
+LEFT_OUT = "left out"
+MID_PERIOD = ("mid period", "adoption")
+ZERO_ADOPTION = ("zero", "adoption")
+MISSING_OUTCOMES = ("missing", "outcome")
+
+ALREADY_TREATED = "treated in or before its first observed period"
+INCOMPLETE = "not observed in every period (balance='drop')"
+ZERO_WEIGHT = "zero weight"
+
+
+def missing_reason(design: Options, role: str) -> str:
+    kind = {"weight": "weight", "cluster": "cluster", "dose": "group"}.get(role, "covariate")
+    return f"missing {kind} {design.roles.get(role, design.unit)!r}"
+
+
+def required_roles(design: Options) -> list[str]:
+    """The columns without which a unit is left out, in the order of blame."""
+    optional = [role for role in ("weight", "cluster", "dose") if role in design.roles]
+    return [*design.covariate_roles, *optional]
+
+
+def adoption_doubts(adoption: Floats, cohort: Ints, periods: Periods, design: Options) -> Tally:
+    # Where periods surround 0 it is an ordinary date; where it would drop units, it may not be.
+    zero = design.first_treated is not None and periods.axis.scale == "number"
+    return Counter(
+        {
+            MID_PERIOD: int(periods.starts_mid_period(adoption).sum()),
+            ZERO_ADOPTION: int(((adoption == 0) & (cohort == 0)).sum()) if zero else 0,
+        }
+    )
+
+
+def raise_row_faults(tally: Tally, design: Options) -> None:
+    for (kind, role), count in sorted((+tally).items()):
+        if kind not in (NULL, INFINITE, NEGATIVE):
+            continue
+        name, rows = design.roles[role], counted(count, "row")
+        if kind == NULL:
+            fix = "Write 0 or 1 there" if role == "treated" else "Fill them in"
+            raise PanelError(f"Column {name!r} is null in {rows}. {fix}, or remove those rows.")
+        if kind == INFINITE:
+            raise PanelError(
+                f"Column {name!r} is infinite in {rows} (the log of 0?). Transform it another "
+                "way, or set those values to null."
+            )
+        raise PanelError(f"Column {name!r} has a negative weight in {rows}; weights must be >= 0.")
+
+
+def no_rows() -> PanelError:
+    return PanelError(
+        "The data have no rows. If they come from a filter, check it; if from an Arrow stream, "
+        "which can be read only once, collect it first."
+    )
+
+
+def unstable_source() -> PanelError:
+    return PanelError(
+        "The data changed between two readings. If they are sampled at random, still being "
+        "written, or a stream that can be read only once, collect or sink them first."
+    )
+
+
+def duplicate_rows(rows: pl.LazyFrame, periods: Periods, design: Options) -> PanelError:
+    """Name the first unit and period that have several of these rows."""
+    placed = rows.drop_nulls(["unit", "time"])
+    repeated = placed.group_by("unit", "time").len().filter(pl.col("len") > 1)
+    found = collect(repeated.sort("unit", "time").head(1))
+    if found.is_empty():
+        return unstable_source()
+    unit, _, count = found.row(0)
+    period = periods.label(periods.index_of(found["time"].to_numpy())[0])
+    return PanelError(
+        f"Duplicate rows: {design.unit} {unit!r} has {count} rows for {design.time} {period}. "
+        "Keep one row for each unit and period, by removing or aggregating the others."
+    )
+
+
+def changes_within_unit(design: Options, role: str, unit: Any) -> PanelError:
+    fix = {
+        "adoption": "Repeat the first treated period in all its rows, or pass a 0/1 column as "
+        "treated=.",
+        "dose": "Give each unit one value, or pass a 0/1 column by period as treated=.",
+        "cluster": "Give each unit one cluster, such as the one that it starts in.",
+    }[role]
+    return PanelError(f"Column {design.roles[role]!r} changes within {design.unit} {unit!r}. {fix}")
+
+
+def switches_off(design: Options, unit: Any) -> PanelError:
+    return PanelError(
+        f"Column {design.treated!r} switches off again for {design.unit} {unit!r}. Treatment must "
+        "last: keep it at 1 from the first treated period on, or leave such units out."
+    )
+
+
+def not_binary(design: Options, value: float) -> PanelError:
+    return PanelError(
+        f"Column {design.treated!r} holds {value:g}, but treated= takes 0/1, yes/no or true/false. "
+        "Pass periods as first_treated=, or a dose as group= with start=."
+    )
+
+
+def tally_warnings(tally: Tally, design: Options) -> list[str]:
+    warnings = [
+        f"Column {design.roles[role]!r} varies over time for {counted(count, 'unit')}; each "
+        "unit's first observed value is used."
+        for (kind, role), count in sorted((+tally).items())
+        if kind == VARYING
+    ]
+    if count := tally[MID_PERIOD]:
+        warnings.append(
+            f"Treatment starts part-way through a period for {counted(count, 'unit')}. They count "
+            "as first treated in the next period, so their reference period is partly treated."
+        )
+    if count := tally[ZERO_ADOPTION]:
+        warnings.append(
+            f"Column {design.first_treated!r} is 0 for {counted(count, 'unit')}, and 0 is not "
+            "before the first period, so it is read as a date. If it means never treated, pass "
+            "never_treated=0."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""Private: wording, tables, charts and pages. Nothing here computes a statistic."""

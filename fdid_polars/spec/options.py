@@ -1,0 +1,199 @@
+"""Every option of a fit, stated once. Checks, flags and saved settings derive from the fields."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+from fdid_polars.base.errors import check_choice
+from fdid_polars.spec import combinations, values
+from fdid_polars.spec.values import Window
+
+Controls = Literal["never", "not_yet", "last"]
+Balance = Literal["pairwise", "drop"]
+CohortCovariance = Literal["shared", "independent"]
+Spacing = Literal["observed", "calendar"]
+PartialPeriod = Literal["untreated", "treated"]
+Estimator = Literal["fwl", "regression", "ipw", "doubly_robust"]
+Errors = Literal["sandwich", "jackknife", "pooled"]
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal[".", ","]
+Engine = Literal["auto", "streaming", "lazy"]
+
+COLUMNS, TREATMENT, DESIGN = "columns", "treatment (give one)", "design"
+READING, RUNNING = "reading", "running"
+
+
+@dataclass(frozen=True)
+class About:
+    """What else there is to know about an option."""
+
+    group: str | None
+    """Its section in ``fdid fit --help``; None if it has no flag."""
+    help: str
+    metavar: str | None
+    choices: tuple[Any, ...]
+    several: bool
+    clean: Callable[[Any], Any] | None
+    saved: bool
+    """Whether a saved study keeps it. Ids of units never are."""
+
+
+def _option(
+    default: Any,
+    group: str | None,
+    help: str = "",
+    metavar: str | None = None,
+    *,
+    choices: Any = None,
+    several: bool = False,
+    clean: Callable[[Any], Any] | None = None,
+    saved: bool = False,
+) -> Any:
+    about = About(group, help, metavar, get_args(choices), several, clean, saved)
+    return field(default=default, metadata={"about": about})
+
+
+def _column(group: str, help: str = "", *, saved: bool = False) -> Any:
+    return _option(None, group, help, "COLUMN", saved=saved)
+
+
+def _list(group: str, help: str = "", metavar: str = "COLUMN", *, saved: bool = False) -> Any:
+    return _option((), group, help, metavar, several=True, clean=values.distinct, saved=saved)
+
+
+def _choice(choices: Any, help: str = "") -> Any:
+    return _option(get_args(choices)[0], DESIGN, help, choices=choices, saved=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    outcome: tuple[str, ...] = _list(COLUMNS, "one or several")
+    unit: str | None = _column(COLUMNS, saved=True)
+    time: str = _column(COLUMNS, saved=True)
+    covariates: tuple[str, ...] = _list(COLUMNS, saved=True)
+    categorical: tuple[str, ...] = _list(COLUMNS, "covariates whose numbers are labels")
+    cluster: str | None = _column(COLUMNS, saved=True)
+    weights: str | None = _column(COLUMNS, saved=True)
+    by: str | None = _column(COLUMNS, "fit a study for each of its levels")
+
+    first_treated: str | None = _column(TREATMENT, "each unit's first treated period")
+    treated: str | None = _column(TREATMENT, "0/1 by period")
+    group: str | None = _column(TREATMENT, "0/1 or a dose; needs --start")
+    treated_units: tuple[Any, ...] = _list(TREATMENT, "needs --start", "ID")
+    start: Any = _option(None, TREATMENT, "the first treated period", "PERIOD")
+    never_treated: tuple[Any, ...] = _list(TREATMENT, "codes of --first-treated for never", "CODE")
+
+    estimator: Estimator = _choice(Estimator, "how covariates are adjusted for")
+    errors: Errors = _choice(Errors)
+    controls: Controls = _choice(Controls)
+    window: Window = _option(
+        "common",
+        DESIGN,
+        "or all, or LO HI",
+        "W",
+        several=True,
+        clean=values.window,
+        saved=True,
+    )
+    reference: int = _option(
+        -1, DESIGN, "periods before adoption", "TIME", clean=values.reference, saved=True
+    )
+    baseline: Any = _option(
+        "first",
+        DESIGN,
+        "when covariates and weights are read: first, reference, or a period",
+        "WHEN",
+        saved=True,
+    )
+    balance: Balance = _choice(Balance)
+    cohort_covariance: CohortCovariance = _choice(CohortCovariance)
+    spacing: Spacing = _choice(Spacing)
+    partial_period: PartialPeriod = _choice(PartialPeriod, "a period in which treatment starts")
+
+    date_order: DateOrder | None = _option(
+        None, READING, "for dates like 01/03/2011", choices=DateOrder
+    )
+    decimal: DecimalMark | None = _option(None, READING, "'.' or ','", "MARK", choices=DecimalMark)
+    encoding: str | None = _option(
+        None, READING, "of a text file, if not UTF-8, UTF-16 or Windows-1252", clean=values.encoding
+    )
+    sheet: str | None = _option(None, READING, "of a workbook")
+
+    engine: Engine = _option("auto", RUNNING, choices=Engine)
+    memory_limit: int = _option(
+        "1GB", RUNNING, "spill to disk past this", "SIZE", clean=values.memory_limit
+    )
+    spill_dir: str | None = _option(
+        None, RUNNING, "default: the system's temporary folder", "DIR", clean=values.folder
+    )
+    block_rows: int | None = _option(None, None, clean=values.block_rows)
+    progress: bool = _option(True, None)
+
+    def __post_init__(self) -> None:
+        for name, (default, about) in ABOUT.items():
+            value = getattr(self, name)
+            if about.choices and not (value is None and default is None):
+                check_choice(name, value, about.choices)
+            if about.clean is not None:
+                object.__setattr__(self, name, about.clean(value))
+        object.__setattr__(self, "covariates", values.distinct(self.covariates + self.categorical))
+        combinations.check(self)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The saved options, as JSON holds them."""
+        saved = [name for name, (_, about) in ABOUT.items() if about.saved]
+        return {name: values.plain(getattr(self, name)) for name in saved}
+
+    @property
+    def cross_sections(self) -> bool:
+        return self.unit is None
+
+    @property
+    def one_date(self) -> bool:
+        return self.start is not None
+
+    @property
+    def named_baseline(self) -> bool:
+        return not (isinstance(self.baseline, str) and self.baseline in ("first", "reference"))
+
+    @property
+    def treatment(self) -> str:
+        """The column that says who is treated."""
+        return self.first_treated or self.treated or self.group or str(self.unit)
+
+    @property
+    def outcome_roles(self) -> list[str]:
+        return [f"y{index}" for index in range(len(self.outcome))]
+
+    @property
+    def covariate_roles(self) -> list[str]:
+        return [f"x{index}" for index in range(len(self.covariates))]
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """The user's column behind each private name."""
+        optional = {
+            "adoption": self.first_treated,
+            "treated": self.treated,
+            "dose": self.group,
+            "weight": self.weights,
+            "cluster": self.cluster,
+            "by": self.by,
+        }
+        return {
+            **({} if self.unit is None else {"unit": self.unit}),
+            "time": self.time,
+            **dict(zip(self.outcome_roles, self.outcome, strict=True)),
+            **dict(zip(self.covariate_roles, self.covariates, strict=True)),
+            **{role: name for role, name in optional.items() if name is not None},
+        }
+
+
+ABOUT: dict[str, tuple[Any, About]] = {
+    one.name: (one.default, one.metadata["about"]) for one in fields(Options)
+}
+"""Each option's default, and what else there is to know about it."""

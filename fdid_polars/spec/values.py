@@ -1,0 +1,97 @@
+"""Single options, checked and put in one form. Each function accepts its own result."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import os
+import re
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.phrases import argument
+
+Window = Literal["common", "all"] | tuple[float, float]
+_SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?")
+
+
+def distinct(values: Any) -> tuple[Any, ...]:
+    """None, one value or several as a tuple without repeats."""
+    if values is None:
+        return ()
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return (values,)
+    return tuple(dict.fromkeys(values))
+
+
+def window(value: Any) -> Window:
+    if isinstance(value, str) and value in ("common", "all"):
+        return "common" if value == "common" else "all"
+    ends: list[Any] = list(value) if isinstance(value, Iterable) else []
+    if len(ends) != 2 or not all(isinstance(end, Real) and math.isfinite(end) for end in ends):
+        raise ArgumentError(
+            f"{argument('window', value)} is not known; choose 'common', 'all' or two event "
+            "times, (lo, hi)."
+        )
+    if not ends[0] <= -1 < 0 <= ends[1]:
+        raise ArgumentError(
+            f"{argument('window', tuple(ends))} must reach from before treatment to after it: "
+            "lo <= -1, hi >= 0."
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def reference(value: Any) -> int:
+    number: Any = value
+    if not (isinstance(value, Real) and number <= -1 and float(value).is_integer()):
+        raise ArgumentError(
+            f"{argument('reference', value)} must be a period before treatment, counted from "
+            "adoption: -1, -2 and so on."
+        )
+    return int(number)
+
+
+def encoding(value: str | None) -> str | None:
+    try:
+        codecs.lookup(value or "utf-8")
+    except LookupError:
+        raise ArgumentError(
+            f"{argument('encoding', value)} is not known; try 'utf-8', 'cp1252' or 'utf-16'."
+        ) from None
+    return value
+
+
+def memory_limit(size: Any) -> int:
+    text = str(size).strip().lower()
+    if match := _SIZE.fullmatch(text):
+        size = float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)
+    elif text.isdigit():
+        size = int(text)
+    if not (isinstance(size, Real) and 1 <= float(size) < math.inf):
+        raise ArgumentError(
+            f"{argument('memory_limit', size)} is not a size; give bytes, or text like '2GB'."
+        )
+    return int(float(size))
+
+
+def folder(path: Any) -> str | None:
+    return None if path is None else os.path.expanduser(path)
+
+
+def block_rows(rows: Any) -> int | None:
+    if rows is not None and not (isinstance(rows, Integral) and int(rows) >= 1):
+        raise ArgumentError(f"block_rows={rows!r} must be a positive whole number.")
+    return None if rows is None else int(rows)
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it."""
+    if isinstance(value, tuple):
+        return [plain(one) for one in value]
+    if isinstance(value, np.number):
+        return value.item()
+    return value if isinstance(value, str | int | float | None) else str(value)
