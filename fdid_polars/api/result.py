@@ -70,7 +70,7 @@ class HonestResult(ResultOutput):
     @property
     def notices(self) -> tuple[Notice, ...]:
         """The study's doubts and this result's own, each with a ``code`` and a ``text``."""
-        return (*self._study.notices, *(Notice("verdict", text) for text in self._analysis.notes))
+        return self._analysis.notices
 
     def tidy(self, points: Any = None) -> pl.DataFrame:
         """The curve, the reference band and both verdicts' bands; by default at the event times."""

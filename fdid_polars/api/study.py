@@ -28,7 +28,7 @@ from fdid_polars.inference import bands, tables
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.bands import Band
 from fdid_polars.inference.curve import Curve, InfMethod, Interpolation, Method, SupMethod
-from fdid_polars.inference.laws import check_alpha
+from fdid_polars.inference.distributions import check_alpha
 from fdid_polars.inference.reference import NO_BAND, ReferenceBand
 from fdid_polars.io.dates import to_moment
 from fdid_polars.io.periods import period_label
@@ -297,7 +297,7 @@ class EventStudy(StudyOutput):
         end = self.reference if last_unaffected is None else curve.pre_date(last_unaffected)
         chosen = Method.checked("method", method, InfMethod, draws, seed)
         band = bands.inf_band(curve, alpha, chosen, end)
-        emit(Notice("negative_inf_quantile", text) for text in band.warnings)
+        emit(band.notices)
         return band
 
     def honest(
@@ -325,7 +325,7 @@ class EventStudy(StudyOutput):
             Method.checked("sup_method", sup_method, SupMethod, draws, seed),
             Method.checked("inf_method", inf_method, InfMethod, draws, seed),
         )
-        emit(Notice("verdict", text) for text in analysis.notes)
+        emit(analysis.own_notices)
         return HonestResult(self, analysis)
 
     def _curve(self, interpolation: str) -> Curve:

@@ -11,7 +11,7 @@ import polars as pl
 from fdid_polars.base.files import PathLike, write_csv
 from fdid_polars.base.record import Record
 from fdid_polars.inference.curve import Curve
-from fdid_polars.inference.laws import check_alpha
+from fdid_polars.inference.distributions import check_alpha
 from fdid_polars.present import display
 
 if TYPE_CHECKING:

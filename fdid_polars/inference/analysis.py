@@ -10,11 +10,12 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.notices import Notice
 from fdid_polars.inference import reference
 from fdid_polars.inference.bands import curve_table
 from fdid_polars.inference.curve import Curve, Method
 from fdid_polars.inference.reference import ReferenceBand
-from fdid_polars.inference.verdicts import Tests, Verdict, build_tests
+from fdid_polars.inference.verdicts import Verdict, VerdictTests, build_tests
 
 VERDICTS = ("published", "strict")
 _GRID_MARGINS = 41
@@ -32,7 +33,7 @@ class Analysis:
         return replace(self, band=band)
 
     @cached_property
-    def tests(self) -> dict[str, Tests]:
+    def tests(self) -> dict[str, VerdictTests]:
         return {
             name: build_tests(
                 self.curve, self.band, self.alpha, self.sup, self.inf, name == "strict"
@@ -45,12 +46,17 @@ class Analysis:
         return {name: tests.verdict(self.band) for name, tests in self.tests.items()}
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for tests in self.tests.values() for note in tests.notes))
+    def own_notices(self) -> tuple[Notice, ...]:
+        """Those that the verdicts add to the study's."""
+        return tuple(dict.fromkeys(one for tests in self.tests.values() for one in tests.notices))
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return (*self.curve.record.notices, *self.own_notices)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.curve.record.warnings, *self.notes)
+        return tuple(notice.text for notice in self.notices)
 
     @property
     def differ(self) -> bool:

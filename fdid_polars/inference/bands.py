@@ -10,9 +10,10 @@ import polars as pl
 
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.notices import Notice
 from fdid_polars.inference.curve import Curve, Method
-from fdid_polars.inference.laws import Law, Student
-from fdid_polars.inference.splines import Stretch
+from fdid_polars.inference.distributions import Distribution, Student
+from fdid_polars.inference.splines import Segment
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Band:
     end: float
     warnings: tuple[str, ...]
     _curve: Curve = field(repr=False)
+    notices: tuple[Notice, ...] = field(default=(), repr=False)
 
     def tidy(self, points: Any = None) -> pl.DataFrame:
         """The curve, its error and the band's edges; by default at the event times."""
@@ -47,8 +49,8 @@ class Band:
 def curve_table(curve: Curve, points: Any) -> pl.DataFrame:
     times = curve.checked_times(points)
     estimate, error = np.zeros(len(times)), np.zeros(len(times))
-    for stretch, rows in sides(curve, times):
-        values, errors = stretch.at(times[rows])
+    for segment, rows in sides(curve, times):
+        values, errors = segment.at(times[rows])
         estimate[rows], error[rows] = values[:, 0], errors[:, 0]
     # At a knot, give the estimate itself, not the spline's rounding of it.
     knot = np.minimum(np.searchsorted(curve.times, times), len(curve.times) - 1)
@@ -60,7 +62,7 @@ def curve_table(curve: Curve, points: Any) -> pl.DataFrame:
     )
 
 
-def sides(curve: Curve, times: Floats) -> list[tuple[Stretch, Any]]:
+def sides(curve: Curve, times: Floats) -> list[tuple[Segment, Any]]:
     return [(curve.pre, times <= curve.reference), (curve.post, times > curve.reference)]
 
 
@@ -70,26 +72,25 @@ def time_column(times: Floats) -> pl.Series:
 
 
 def sup_band(curve: Curve, alpha: float, method: Method) -> Band:
-    value, knots = curve.sup_law(method).critical(alpha / 2), curve.post.knots.tolist()
+    value, knots = curve.sup_distribution(method).critical(alpha / 2), curve.post.knots.tolist()
     return Band("sup", method.name, alpha, 1 - alpha, value, knots[0], knots[-1], (), curve)
 
 
 def inf_band(curve: Curve, alpha: float, method: Method, end: float) -> Band:
-    value, notes = inf_critical(curve.inf_law(method, end), alpha)
-    return Band(
-        "inf", method.name, alpha, 1 - 2 * alpha, value, float(curve.times[0]), end, notes, curve
-    )
+    value, notices = inf_critical(curve.inf_distribution(method, end), alpha)
+    start, texts = float(curve.times[0]), tuple(notice.text for notice in notices)
+    return Band("inf", method.name, alpha, 1 - 2 * alpha, value, start, end, texts, curve, notices)
 
 
-def inf_critical(law: Law, alpha: float) -> tuple[float, tuple[str, ...]]:
-    value = law.critical(alpha)
+def inf_critical(distribution: Distribution, alpha: float) -> tuple[float, tuple[Notice, ...]]:
+    value = distribution.critical(alpha)
     if value >= 0:
         return value, ()
-    note = (
+    text = (
         f"The inf band's critical value is negative ({value:.2f}), so 0 is used: the published "
         "validation then allows nothing for sampling error."
     )
-    return 0.0, (note,)
+    return 0.0, (Notice("negative_inf_quantile", text),)
 
 
 def student_band(curve: Curve, alpha: float, kind: str, points: int) -> Band:

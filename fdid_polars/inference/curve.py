@@ -1,4 +1,4 @@
-"""An event study as a curve with a gap at treatment, and the laws of its extremes."""
+"""An event study as a curve with a gap at treatment, and the distributions of its extremes."""
 
 from __future__ import annotations
 
@@ -12,8 +12,16 @@ import numpy as np
 from fdid_polars.base.arrays import Floats, Mask, square_root
 from fdid_polars.base.errors import ArgumentError, DesignError, check_choice
 from fdid_polars.base.record import Record
-from fdid_polars.inference import laws
-from fdid_polars.inference.splines import Stretch, spline
+from fdid_polars.inference.distributions import (
+    Bootstrap,
+    Distribution,
+    KacRice,
+    Student,
+    checked_draws,
+    drawn_extremes,
+    gaussian_extremes,
+)
+from fdid_polars.inference.splines import Segment, spline
 
 Interpolation = Literal["spline", "none"]
 SupMethod = Literal["kac-rice", "parametric", "multiplier"]
@@ -31,7 +39,7 @@ class Method:
     @classmethod
     def checked(cls, argument: str, name: str, kind: Any, draws: int | None, seed: int) -> Method:
         check_choice(argument, name, get_args(kind))
-        return cls(name, laws.checked_draws(name, draws, seed), seed)
+        return cls(name, checked_draws(name, draws, seed), seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +64,7 @@ class Curve:
         self.record, self.smooth, self._resampler = record, interpolation == "spline", resampler
         self.times, self.reference = record.event_time, record.reference
         self.is_post: Mask = self.times > self.reference
-        self._laws: dict[object, laws.Law] = {}
+        self._distributions: dict[object, Distribution] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_resampler": None}  # A pickle must not carry the panel.
@@ -66,20 +74,20 @@ class Curve:
         return square_root(self.record.covariance)
 
     @cached_property
-    def post(self) -> Stretch:
-        return self.stretch(post=True)
+    def post(self) -> Segment:
+        return self.segment(post=True)
 
     @cached_property
-    def pre(self) -> Stretch:
-        return self.stretch(post=False)
+    def pre(self) -> Segment:
+        return self.segment(post=False)
 
-    def stretch(
+    def segment(
         self,
         post: bool,
         end: float | None = None,
         centres: Centres | None = None,
         exact: bool = False,
-    ) -> Stretch:
+    ) -> Segment:
         """The curve less any centres. With ``exact``, the centres' own noise counts too."""
         side = self.is_post == post
         knots = self.times[side]
@@ -89,7 +97,7 @@ class Curve:
             if exact:
                 outside = centres.at(knots, centres.outside_noise)
                 loadings = np.concatenate([self._less(self.root, side, centres), outside], axis=-1)
-        return Stretch(knots, values, loadings, self.smooth, knots[-1] if end is None else end)
+        return Segment(knots, values, loadings, self.smooth, knots[-1] if end is None else end)
 
     def basis(self, points: Any) -> Floats:
         """The rows a(t), so that the curve is a(t) beta and the covariance a(s) V a(t)'."""
@@ -127,13 +135,17 @@ class Curve:
             )
         return float(date)
 
-    def sup_law(self, method: Method, centres: Centres | None = None) -> laws.Law:
+    def sup_distribution(self, method: Method, centres: Centres | None = None) -> Distribution:
         """Of the post-period curve or, jointly, of its exact contrasts with the centres."""
         if centres is None:
-            return self._cached(("sup", method), lambda: self._sup_law(self.post, method, None))
-        return self._sup_law(self.stretch(True, None, centres, exact=True), method, centres)
+            return self._cached(
+                ("sup", method), lambda: self._sup_distribution(self.post, method, None)
+            )
+        return self._sup_distribution(
+            self.segment(True, None, centres, exact=True), method, centres
+        )
 
-    def inf_law(self, method: Method, end: float) -> laws.Law:
+    def inf_distribution(self, method: Method, end: float) -> Distribution:
         before = self.times[self.times < self.reference]
         if not len(before):
             raise DesignError(
@@ -142,42 +154,42 @@ class Curve:
             )
         end = min(end, before[-1])  # The variance is 0 at the reference.
 
-        def build() -> laws.Law:
-            return laws.Bootstrap(self._extremes(self.stretch(False, end), method, None)[0])
+        def build() -> Distribution:
+            return Bootstrap(self._extremes(self.segment(False, end), method, None)[0])
 
         return self._cached(("inf", method, end), build)
 
-    def _cached(self, key: object, build: Callable[[], laws.Law]) -> laws.Law:
-        if key not in self._laws:
-            self._laws[key] = build()
-        return self._laws[key]
+    def _cached(self, key: object, build: Callable[[], Distribution]) -> Distribution:
+        if key not in self._distributions:
+            self._distributions[key] = build()
+        return self._distributions[key]
 
-    def _sup_law(self, stretch: Stretch, method: Method, centres: Centres | None) -> laws.Law:
+    def _sup_distribution(
+        self, segment: Segment, method: Method, centres: Centres | None
+    ) -> Distribution:
         if method.name == "kac-rice":
-            return laws.KacRice.of(stretch, self.record.df)
-        return laws.Bootstrap(
-            self._extremes(stretch, method, centres)[1], laws.Student(self.record.df)
-        )
+            return KacRice.of(segment, self.record.df)
+        return Bootstrap(self._extremes(segment, method, centres)[1], Student(self.record.df))
 
     def _extremes(
-        self, stretch: Stretch, method: Method, centres: Centres | None
+        self, segment: Segment, method: Method, centres: Centres | None
     ) -> tuple[Floats, Floats]:
         if method.name == "parametric":
-            return laws.gaussian_extremes(stretch, method.draws, method.seed)
+            return gaussian_extremes(segment, method.draws, method.seed)
         if self._resampler is None:
             raise ArgumentError(
                 "The multiplier bootstrap needs the panel, and this study was loaded or built from "
                 "estimates. Use 'parametric' (or 'kac-rice' for a sup band), or fit it again."
             )
         draws = self._resampler(method.draws, method.seed)
-        side = self.is_post == (stretch.knots[0] > self.reference)
+        side = self.is_post == (segment.knots[0] > self.reference)
         if centres is None:
-            return laws.drawn_extremes(stretch, draws[side, None])
-        outside = centres.at(stretch.knots, centres.outside_noise)
+            return drawn_extremes(segment, draws[side, None])
+        outside = centres.at(segment.knots, centres.outside_noise)
         normal = np.random.default_rng(method.seed).standard_normal(
             (outside.shape[-1], method.draws)
         )
-        return laws.drawn_extremes(stretch, self._less(draws, side, centres) + outside @ normal)
+        return drawn_extremes(segment, self._less(draws, side, centres) + outside @ normal)
 
     def _less(self, noise: Floats, side: Mask, centres: Centres) -> Floats:
         """Noise in the estimates, as noise in their contrasts with the centres."""

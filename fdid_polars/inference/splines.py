@@ -28,7 +28,7 @@ def spline(knots: Floats, values: Floats) -> PPoly:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Segment:
     """One or two curves on one side of treatment, looked at from the first knot to ``end``.
 
     A spline is linear in its knots, so with knot noise F z (V = F F') the curve's noise is
@@ -93,8 +93,8 @@ class Stretch:
     def standardised(self, noise: Floats, times: Floats) -> Floats:
         """Knot noise (knots by curves by any) at these times, in standard errors; 0 without any."""
         errors = self.at(times)[1]
-        live = errors > NO_VARIANCE * self.largest_error
-        scale = np.divide(1, errors, out=np.zeros_like(errors), where=live)
+        varying = errors > NO_VARIANCE * self.largest_error
+        scale = np.divide(1, errors, out=np.zeros_like(errors), where=varying)
         return np.asarray(spline(self.knots, noise)(times) * scale[..., None])
 
     @cached_property

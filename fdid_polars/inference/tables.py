@@ -10,16 +10,16 @@ import polars as pl
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.record import Record, SampleCount
 from fdid_polars.inference.bands import time_column
-from fdid_polars.inference.laws import Student
+from fdid_polars.inference.distributions import Student
 
 
 def with_intervals(
     times: Floats, estimate: Floats, error: Floats, df: float | None, alpha: float
 ) -> pl.DataFrame:
-    law = Student(df)
-    reach = law.critical(alpha / 2) * error
+    distribution = Student(df)
+    reach = distribution.critical(alpha / 2) * error
     p_values = [
-        2 * law.tail(abs(value) / spread) if spread > 0 else np.nan
+        2 * distribution.tail(abs(value) / spread) if spread > 0 else np.nan
         for value, spread in zip(estimate, error, strict=True)
     ]
     columns = {

@@ -9,14 +9,31 @@ import numpy as np
 from scipy import optimize
 
 from fdid_polars.base.arrays import Floats
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.phrases import either
 from fdid_polars.inference import reference
 from fdid_polars.inference.bands import inf_critical
 from fdid_polars.inference.curve import Centres, Curve, Method
-from fdid_polars.inference.laws import Law, Student
+from fdid_polars.inference.distributions import Distribution, Student
 from fdid_polars.inference.reference import ReferenceBand
-from fdid_polars.inference.splines import NO_VARIANCE, Measure, Stretch
+from fdid_polars.inference.splines import NO_VARIANCE, Measure, Segment
 
 BELOW, ABOVE = -1, 1
+
+_NO_POST_VARIANCE = Notice(
+    "no_post_variance", "No estimate after treatment has any variance, so no effect can be tested."
+)
+_NOTHING_TO_VALIDATE = Notice(
+    "nothing_to_validate",
+    "No estimate with any variance lies in the validation range, so the reference band cannot be "
+    "validated. Add earlier periods, or widen the window.",
+)
+_CENTRE_FITS_EXACTLY = Notice(
+    "centre_fits_exactly",
+    "The reference band's centre passes through every estimate in the validation range, so none "
+    "is left to validate it strictly. Add earlier periods, or use "
+    f"{either('fixed_band', '--band fixed')}.",
+)
 
 
 @dataclass(frozen=True)
@@ -50,15 +67,15 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class BandTest:
     """A confidence band against a reference band, on one side of treatment.
 
     Relevance asks whether the confidence band's near edge clears the reference band; equivalence
     whether its far edge does not. So one serves both, with a negative ``reach`` for the latter.
     """
 
-    stretch: Stretch
-    law: Law
+    segment: Segment
+    distribution: Distribution
     reach: float
 
     def gap(self, band: ReferenceBand, sign: int) -> Measure:
@@ -72,7 +89,7 @@ class Comparison:
         return measure
 
     def widest_gap(self, band: ReferenceBand, sign: int) -> float:
-        return self.stretch.peak(self.gap(band, sign))[1]
+        return self.segment.peak(self.gap(band, sign))[1]
 
     def statistic(self, band: ReferenceBand) -> float:
         """The largest distance beyond the reference band, in standard errors."""
@@ -81,21 +98,21 @@ class Comparison:
             sides = [_beyond(band, sign, times, values) / errors for sign in (BELOW, ABOVE)]
             return np.asarray(np.min(sides, axis=2).max(axis=0))
 
-        return self.stretch.peak(measure)[1]
+        return self.segment.peak(measure)[1]
 
     def spans(self, band: ReferenceBand, sign: int) -> list[Span]:
-        stretch, measure = self.stretch, self.gap(band, sign)
-        top, height = stretch.peak(measure)
+        segment, measure = self.segment, self.gap(band, sign)
+        top, height = segment.peak(measure)
         if height <= 0:
             return []
-        times = np.union1d(stretch.grid[0], [top])
-        outside = np.concatenate([[False], stretch.evaluate(measure, times) > 0, [False]])
+        times = np.union1d(segment.grid[0], [top])
+        outside = np.concatenate([[False], segment.evaluate(measure, times) > 0, [False]])
 
         def end(inner: int, outer: int) -> float:
-            if not (stretch.smooth and 0 <= outer < len(times)):
+            if not (segment.smooth and 0 <= outer < len(times)):
                 return float(times[inner])
             return optimize.brentq(
-                lambda time: stretch.evaluate(measure, np.array([time]))[0],
+                lambda time: segment.evaluate(measure, np.array([time]))[0],
                 times[inner],
                 times[outer],
             )
@@ -110,29 +127,34 @@ def _beyond(band: ReferenceBand, sign: int, times: Floats, values: Floats) -> Fl
 
 
 @dataclass(frozen=True, eq=False)
-class Tests:
+class VerdictTests:
     """Both tests of one verdict, ready for any margins."""
 
     band: ReferenceBand
     centres: Centres
-    relevance: Comparison
-    equivalence: Comparison | None
-    notes: tuple[str, ...]
+    relevance: BandTest
+    equivalence: BandTest | None
+    notices: tuple[Notice, ...]
 
     @property
     def can_test(self) -> bool:
-        return self.relevance.stretch.largest_error > 0
+        return self.relevance.segment.largest_error > 0
 
     def verdict(self, band: ReferenceBand) -> Verdict:
         spans, relevance_p = [], None
         if self.can_test:
             spans = [span for sign in (BELOW, ABOVE) for span in self.relevance.spans(band, sign)]
-            relevance_p = min(2 * self.relevance.law.tail(self.relevance.statistic(band)), 1.0)
+            relevance_p = min(
+                2 * self.relevance.distribution.tail(self.relevance.statistic(band)), 1.0
+            )
         validated = equivalence_p = critical = None
         if (test := self.equivalence) is not None:
             validated = all(test.widest_gap(band, sign) < 0 for sign in (BELOW, ABOVE))
             room = -test.statistic(band)
-            equivalence_p, critical = test.law.tail(room) if room > 0 else 1.0, abs(test.reach)
+            equivalence_p, critical = (
+                test.distribution.tail(room) if room > 0 else 1.0,
+                abs(test.reach),
+            )
         return Verdict(
             validated,
             tuple(sorted(spans, key=lambda span: span.start)),
@@ -143,11 +165,11 @@ class Tests:
             *self._limits,
         )
 
-    def limits_of_band(self, test: Comparison, times: Floats) -> tuple[Floats, Floats]:
+    def limits_of_band(self, test: BandTest, times: Floats) -> tuple[Floats, Floats]:
         """The confidence band that the test compares with the reference band, to draw or print."""
         low, high = reference.edges(self.band, self.centres, times)
-        from_low = low - test.stretch.evaluate(test.gap(self.band, BELOW), times)
-        from_high = high + test.stretch.evaluate(test.gap(self.band, ABOVE), times)
+        from_low = low - test.segment.evaluate(test.gap(self.band, BELOW), times)
+        from_high = high + test.segment.evaluate(test.gap(self.band, ABOVE), times)
         return (from_high, from_low) if test is self.relevance else (from_low, from_high)
 
     @cached_property
@@ -165,35 +187,31 @@ class Tests:
 
 def build_tests(
     curve: Curve, band: ReferenceBand, alpha: float, sup: Method, inf: Method, strict: bool
-) -> Tests:
+) -> VerdictTests:
     centres, end = reference.centres_of(band, curve), reference.validation_end(band, curve)
     estimated = band.kind not in ("none", "fixed")
-    law = curve.sup_law(sup, centres if strict and estimated else None)
-    relevance = Comparison(curve.stretch(True, None, centres, strict), law, law.critical(alpha / 2))
-    notes = []
-    if not relevance.stretch.largest_error:
-        notes.append("No estimate after treatment has any variance, so no effect can be tested.")
+    distribution = curve.sup_distribution(sup, centres if strict and estimated else None)
+    relevance = BandTest(
+        curve.segment(True, None, centres, strict), distribution, distribution.critical(alpha / 2)
+    )
+    notices = []
+    if not relevance.segment.largest_error:
+        notices.append(_NO_POST_VARIANCE)
     equivalence = None
-    before = curve.stretch(False, end, centres, strict)
+    before = curve.segment(False, end, centres, strict)
     if band.kind == "none":
         pass
-    elif not curve.stretch(False, end).largest_error:
-        notes.append(
-            "No estimate with any variance lies in the validation range, so the reference band "
-            "cannot be validated. Add earlier periods, or widen the window."
-        )
+    elif not curve.segment(False, end).largest_error:
+        notices.append(_NOTHING_TO_VALIDATE)
     elif strict and before.largest_error <= NO_VARIANCE * curve.pre.largest_error:
-        notes.append(
-            "The reference band's centre passes through every estimate in the validation range, "
-            "so none is left to validate it strictly. Add earlier periods, or use fixed_band."
-        )
+        notices.append(_CENTRE_FITS_EXACTLY)
     elif strict:
         # Intersection-union needs no allowance for many times, but does for the choice of centre.
         student = Student(curve.record.df, len(centres.coefficients))
-        equivalence = Comparison(before, student, -student.critical(alpha))
+        equivalence = BandTest(before, student, -student.critical(alpha))
     else:
-        law = curve.inf_law(inf, end)
-        value, negative = inf_critical(law, alpha)
-        equivalence = Comparison(before, law, -value)
-        notes += negative
-    return Tests(band, centres, relevance, equivalence, tuple(notes))
+        distribution = curve.inf_distribution(inf, end)
+        value, negative = inf_critical(distribution, alpha)
+        equivalence = BandTest(before, distribution, -value)
+        notices += negative
+    return VerdictTests(band, centres, relevance, equivalence, tuple(notices))

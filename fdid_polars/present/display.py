@@ -32,13 +32,12 @@ def study_text(record: Record, with_warnings: bool = True) -> str:
 
 
 def result_text(analysis: Analysis, with_warnings: bool = True) -> str:
-    record = analysis.curve.record
     lines = [_result_heading(analysis), *map(_wrapped, _setting(analysis))]
     for name in VERDICTS:
         lines += ["", wording.verdict_title(name)]
         lines += [_wrapped(line, "  ", "    ") for line in wording.verdict_lines(analysis, name)]
     lines += ["", *map(_wrapped, wording.comparison(analysis))]
-    warnings = (*record.warnings, *analysis.notes) if with_warnings else ()
+    warnings = analysis.warnings if with_warnings else ()
     return "\n".join([*lines, *_warning_text(warnings)])
 
 

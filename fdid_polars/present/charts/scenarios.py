@@ -16,7 +16,7 @@ from fdid_polars.base.errors import FdidError
 from fdid_polars.inference import reference
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.reference import NO_BAND, ReferenceBand
-from fdid_polars.inference.verdicts import ABOVE, BELOW, Comparison
+from fdid_polars.inference.verdicts import ABOVE, BELOW, BandTest
 
 AS_GIVEN = "as given"
 _DATE_BUDGET = 6000  # Dates times periods: it bounds the size of the file.
@@ -92,11 +92,11 @@ def _scenario(analysis: Analysis) -> dict[str, Any]:
     return scenario
 
 
-def _gaps(test: Comparison, band: ReferenceBand, times: Floats) -> dict[str, Any]:
+def _gaps(test: BandTest, band: ReferenceBand, times: Floats) -> dict[str, Any]:
     gaps: dict[str, Any] = {"reach": abs(test.reach)}
     for side, sign in (("below", BELOW), ("above", ABOVE)):
-        values = _short(test.stretch.evaluate(test.gap(band, sign), times))
-        top, widest = test.stretch.peak(test.gap(band, sign))
+        values = _short(test.segment.evaluate(test.gap(band, sign), times))
+        top, widest = test.segment.peak(test.gap(band, sign))
         # The exact peak decides the verdict, so the drawn gap reaches it and never exceeds it.
         values = [min(value, widest) for value in values]
         values[int(np.abs(times - top).argmin())] = widest

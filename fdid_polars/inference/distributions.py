@@ -12,14 +12,14 @@ from scipy import optimize, special
 
 from fdid_polars.base.arrays import Floats, square_root
 from fdid_polars.base.errors import ArgumentError
-from fdid_polars.inference.splines import Stretch
+from fdid_polars.inference.splines import Segment
 
 _DRAWS = {"parametric": (10_000, 20_000), "multiplier": (1_000, 2_000)}  # Least, and default.
 _BOOTSTRAP_POINTS = 400
 _TILE = 1 << 18
 
 
-class Law(Protocol):
+class Distribution(Protocol):
     def tail(self, value: float) -> float:
         """The chance of exceeding the value."""
 
@@ -85,26 +85,26 @@ class KacRice:
         return low if high == low else optimize.brentq(lambda u: self.tail(u) - chance, low, high)
 
     @classmethod
-    def of(cls, stretch: Stretch, df: float | None) -> KacRice:
+    def of(cls, segment: Segment, df: float | None) -> KacRice:
         """L, the integral of tau, is the length of the path of a(t) F / |a(t) F| on the sphere.
 
         Summing arcs stays exact where the variance nearly vanishes and tau has a spike. Two curves
         form one path through a bridge at their closest point.
         """
-        times = stretch.points_within(4000, 16)
-        directions = stretch.standardised(stretch.loadings, times)
+        times = segment.points_within(4000, 16)
+        directions = segment.standardised(segment.loadings, times)
         length = 0.0
         for path in directions.transpose(1, 0, 2):
             path = path[path.any(axis=1)]
             fine = _arcs(path[1:], path[:-1]).sum()
-            if stretch.smooth and len(path) == len(times):
+            if segment.smooth and len(path) == len(times):
                 # The shortfall of chords is quadratic in the step: extrapolate it away.
                 fine += (fine - _arcs(path[2::2], path[:-2:2]).sum()) / 3
             length += float(fine)
         if directions.shape[1] == 2:
             length += float(_arcs(directions[:, 0], directions[:, 1]).min())
         return cls(
-            df, length, None if stretch.smooth else directions.shape[0] * directions.shape[1]
+            df, length, None if segment.smooth else directions.shape[0] * directions.shape[1]
         )
 
 
@@ -131,11 +131,11 @@ class Bootstrap:
         return max(value, self.floor.critical(chance)) if self.floor else value
 
 
-def gaussian_extremes(stretch: Stretch, draws: int, seed: int) -> tuple[Floats, Floats]:
+def gaussian_extremes(segment: Segment, draws: int, seed: int) -> tuple[Floats, Floats]:
     """Infima and suprema of normal draws. Each draw also serves with its sign turned."""
-    flat = stretch.loadings.reshape(-1, stretch.loadings.shape[-1])
-    root = square_root(flat @ flat.T).reshape(*stretch.loadings.shape[:2], -1)
-    rows = _live_rows(stretch, root)
+    flat = segment.loadings.reshape(-1, segment.loadings.shape[-1])
+    root = square_root(flat @ flat.T).reshape(*segment.loadings.shape[:2], -1)
+    rows = _varying_rows(segment, root)
     generator = np.random.default_rng(seed)
     step = max(_TILE // len(rows), 256)
     lows, highs = [], []
@@ -147,18 +147,18 @@ def gaussian_extremes(stretch: Stretch, draws: int, seed: int) -> tuple[Floats, 
     return np.sort(np.concatenate(lows)), np.sort(np.concatenate(highs))
 
 
-def drawn_extremes(stretch: Stretch, noise: Floats) -> tuple[Floats, Floats]:
+def drawn_extremes(segment: Segment, noise: Floats) -> tuple[Floats, Floats]:
     """Infima and suprema of given draws: knots by curves by draws."""
     lows, highs = [], []
     for start in range(0, noise.shape[-1], 1000):
-        paths = _live_rows(stretch, noise[..., start : start + 1000])
+        paths = _varying_rows(segment, noise[..., start : start + 1000])
         lows.append(paths.min(axis=0))
         highs.append(paths.max(axis=0))
     return np.sort(np.concatenate(lows)), np.sort(np.concatenate(highs))
 
 
-def _live_rows(stretch: Stretch, noise: Floats) -> Floats:
-    rows = stretch.standardised(noise, stretch.points_within(_BOOTSTRAP_POINTS, 4))
+def _varying_rows(segment: Segment, noise: Floats) -> Floats:
+    rows = segment.standardised(noise, segment.points_within(_BOOTSTRAP_POINTS, 4))
     rows = rows.reshape(-1, noise.shape[-1])
-    live = rows.any(axis=1)
-    return rows[live] if live.any() else rows[:1]
+    varying = rows.any(axis=1)
+    return rows[varying] if varying.any() else rows[:1]
