@@ -69,7 +69,7 @@ class Extent:
         if not self.rows:
             raise faults.no_rows()
         if not len(self.times):
-            faults.raise_row_faults(Counter({(faults.NULL, "time"): self.rows}), columns.design)
+            faults.raise_row_faults(Counter({(faults.NULL, "time"): self.rows}), columns.options)
         return Periods.of(columns.axis, self.times)
 
 
@@ -84,7 +84,7 @@ class Scatter:
     def blocks(self, rows: pl.LazyFrame, extent: Extent, depth: int = 0) -> Iterator[Block]:
         if not extent.rows:
             return
-        design = self.columns.design
+        design = self.columns.options
         unit_bytes = 8 * (len(self.periods) * len(design.outcome) + 2 * len(design.roles))
         room = max(self.limits.memory // 2 // unit_bytes, _FEW_UNITS)
         # Parts get half the room, because one is still in use while the next is filled.
@@ -127,9 +127,9 @@ class Scatter:
                 raise faults.unstable_source()
             table.add(placed, place.astype(np.int64, copy=False))
         if ids.is_empty():
-            faults.raise_row_faults(tally, self.columns.design)
+            faults.raise_row_faults(tally, self.columns.options)
         if table.has_duplicates():
-            raise faults.duplicate_rows(rows, self.periods, self.columns.design)
+            raise faults.duplicate_rows(rows, self.periods, self.columns.options)
         yield from table.blocks(self.keyed)
 
     def _split(self, rows: pl.LazyFrame, extent: Extent) -> dict[Path, Extent]:

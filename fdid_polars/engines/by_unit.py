@@ -82,7 +82,7 @@ def map_grouped(
         table = UnitTable(columns, periods, ids, tally)
         table.add_runs(rows, starts)
         if table.has_duplicates():
-            raise faults.duplicate_rows(rows.lazy(), periods, columns.design)
+            raise faults.duplicate_rows(rows.lazy(), periods, columns.options)
         return ids, task(table.block(keyed))
 
     seen = _SeenUnits(max(memory // 32, _REMEMBERED_UNITS), forget=expect_ascending)
@@ -121,4 +121,4 @@ def _whole_runs(
     if waiting is not None and waiting.height:
         yield waiting, tally
     else:
-        faults.raise_row_faults(tally, columns.design)
+        faults.raise_row_faults(tally, columns.options)

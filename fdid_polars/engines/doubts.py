@@ -38,7 +38,7 @@ def sample_counts(cells: Cells, usage: Usage, tally: faults.Tally) -> list[Sampl
 
 def study_doubts(cells: Cells, sample: list[SampleCount], tally: faults.Tally) -> list[str]:
     layout = cells.layout
-    doubts = faults.tally_warnings(tally, layout.design)
+    doubts = []
     if layout.design.spacing == "observed" and (gap := layout.periods.first_gap()):
         doubts.append(
             f"Periods are uneven: there is a gap between {gap[0]} and {gap[1]}. Event time counts "

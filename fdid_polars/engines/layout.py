@@ -33,7 +33,7 @@ class Layout:
 
     @property
     def design(self) -> Options:
-        return self.columns.design
+        return self.columns.options
 
     @property
     def reference(self) -> int:
@@ -55,7 +55,7 @@ class Layout:
 def lay_out(
     columns: Columns, periods: Periods, groups: Mapping[int, Group], tally: faults.Tally
 ) -> Layout:
-    design = columns.design
+    design = columns.options
     faults.raise_row_faults(tally, design)
     cohorts = sorted(group for group in groups if group != periods.never)
     _check_groups(columns, periods, groups, cohorts, tally)
@@ -96,7 +96,7 @@ def _check_groups(
     cohorts: list[int],
     tally: faults.Tally,
 ) -> None:
-    design = columns.design
+    design = columns.options
     reasons = [
         f"{counted(count, 'unit')}: {reason}"
         for (kind, reason), count in sorted((+tally).items())

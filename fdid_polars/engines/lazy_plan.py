@@ -24,7 +24,7 @@ _FIRST_ROWS = 1 << 18
 
 
 def fit_lazy(source: pl.LazyFrame, columns: Columns) -> list[Report]:
-    design = columns.design
+    design = columns.options
     Extent.of(source.head(_FIRST_ROWS), design.time)  # Refuses swapped columns before a full scan.
     periods = Extent.of(source, design.time).periods(columns)
     rows = checked_rows(source, columns, periods)
@@ -66,7 +66,7 @@ def _differences(
             first_treated=pl.col("group").fill_null(0),
             dose="dose",
             keep=keep,
-            controls=columns.design.controls,
+            controls=columns.options.controls,
         )
     )
 

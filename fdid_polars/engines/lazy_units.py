@@ -18,7 +18,7 @@ from fdid_polars.spec.options import Options
 
 def checked_rows(rows: pl.LazyFrame, columns: Columns, periods: Periods) -> pl.LazyFrame:
     """Rows with a ``period`` index and null for every missing value."""
-    design = columns.design
+    design = columns.options
     numbers = [
         role for role in columns.casts if role not in ("unit", "time", "cluster", "adoption")
     ]
@@ -47,7 +47,7 @@ def describe_units(
     rows: pl.LazyFrame, columns: Columns, periods: Periods
 ) -> tuple[pl.DataFrame, faults.Tally]:
     """One row a unit: its ``group``, its values, and the ``reason`` if it is left out."""
-    design = columns.design
+    design = columns.options
     held = [
         role
         for role in (*CONSTANT_ROLES, *design.covariate_roles, "weight")
@@ -117,15 +117,17 @@ def describe_groups(units: pl.DataFrame, regressors: list[str]) -> dict[int, Gro
 def _with_groups(
     units: pl.DataFrame, columns: Columns, periods: Periods, tally: faults.Tally
 ) -> tuple[pl.DataFrame, pl.Expr]:
-    if columns.design.treated is not None:
+    if columns.options.treated is not None:
         if len(relapsed := units.filter(pl.col("off") > pl.col("on"))["unit"]):
-            raise faults.switches_off(columns.design, relapsed[0])
+            raise faults.switches_off(columns.options, relapsed[0])
         already = pl.col("on").is_not_null() & pl.col("off").is_null()
         return units.with_columns(group=pl.col("on").fill_null(periods.never)), already
     if columns.start is None:
         adoption = units["adoption"].to_numpy()
     else:
         adoption = np.where(np.abs(units["dose"].to_numpy()) > 0, columns.start, np.inf)
-    cohort = periods.cohort_of(adoption)
-    tally.update(faults.adoption_doubts(adoption, cohort, periods, columns.design))
+    cohort = periods.cohort_of(periods.effective(adoption, columns.options))
+    tally.update(
+        faults.adoption_tally(adoption, np.ones_like(cohort), cohort, periods, columns.options)
+    )
     return units.with_columns(group=pl.Series(cohort)), pl.col("group") == 0

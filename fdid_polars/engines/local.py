@@ -29,21 +29,15 @@ from fdid_polars.engines.store import UnitStore
 from fdid_polars.engines.streaming import Loaded
 from fdid_polars.engines.units import Block, Units
 from fdid_polars.io import faults
-from fdid_polars.io.columns import Columns, resolve_columns
+from fdid_polars.io.columns import Columns, read_columns
 from fdid_polars.io.periods import Periods, UnseenPeriod
 from fdid_polars.io.reading import batches
 from fdid_polars.io.source import Source
-from fdid_polars.io.survey import Questions, Survey
 from fdid_polars.spec.options import Options
 
 _BATCH_ROWS = 3 << 17
 _MOST_BATCH_ROWS = 1 << 21
 _BATCH_UNITS = 4096
-
-
-def survey_rows(questions: Questions, frame: pl.LazyFrame) -> Survey | None:
-    used = frame.select(dict.fromkeys([*questions.numbers, *questions.values]).keys())
-    return total(map(questions.answer, batches(used, _BATCH_ROWS)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +63,17 @@ class LocalBackend:
 
     @cached_property
     def columns(self) -> Columns:
-        schema = self.source.frame.collect_schema()
-        questions = Questions.about(self.design, schema, self.source.untyped)
-        survey = survey_rows(questions, self.source.frame) if questions else Survey({}, {})
-        if survey is None:
-            raise faults.no_rows()
-        return resolve_columns(questions, schema, survey, self.source.semicolons)
+        source = self.source
+        columns = read_columns(
+            self.design,
+            source.frame.collect_schema(),
+            source.untyped,
+            source.semicolons,
+            lambda task: task(source.frame),
+            inspect_labels=True,
+            locate=source.locate,
+        )
+        return replace(columns, notices=source.notices + columns.notices)
 
     @cached_property
     def rows(self) -> pl.LazyFrame:

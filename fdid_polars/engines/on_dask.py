@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import glob
 import math
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -21,12 +19,10 @@ from fdid_polars.engines.resources import Limits, Total, total, with_progress
 from fdid_polars.engines.units import Block, Units
 from fdid_polars.io.reading import collect
 from fdid_polars.io.source import (
+    Piece,
     ReadOptions,
-    file_format,
     is_path,
-    list_files,
-    open_file,
-    open_files,
+    open_source,
 )
 
 _FAN = 16
@@ -34,20 +30,6 @@ _FAN = 16
 
 dask = import_extra("dask", "dask", "client=")
 distributed = import_extra("distributed", "dask", "client=")
-
-
-@dataclass(frozen=True)
-class _Split:
-    file: str
-    rows: tuple[int, int] | None
-    roles: Mapping[str, str]
-    options: ReadOptions
-    schema: pl.Schema
-
-    def scan(self) -> pl.LazyFrame:
-        frame = open_file(self.file, self.roles, self.options).frame
-        frame = frame if self.rows is None else frame.slice(*self.rows)
-        return frame.cast(dict(self.schema))  # type: ignore[arg-type]
 
 
 class DaskMachines:
@@ -61,19 +43,12 @@ class DaskMachines:
                 "With client=, pass a path or glob that the workers can read; write the table to "
                 "Parquet first, or leave client= out."
             )
-        files = [file for pattern in list_files(data) for file in _resolved(pattern)]
-        source = open_files(files, roles, options)
+        source = open_source(data, roles, options)
         self.schema = source.frame.collect_schema()
         self.untyped, self.semicolons = source.untyped, source.semicolons
         self._client, self._limits = client, limits
         self._size = limits.block_rows or PARTITION_ROWS
-        self._splits = []
-        for file in files:
-            ranges: Sequence[tuple[int, int] | None] = [None]
-            if file_format(file) in ("parquet", "arrow"):
-                count = collect(open_file(file, roles, options).frame.select(pl.len())).item()
-                ranges = [(start, self._size) for start in range(0, max(count, 1), self._size)]
-            self._splits += [_Split(file, rows, roles, options, self.schema) for rows in ranges]
+        self._splits = source.pieces(self._size)
 
     def fold(self, task: Callable[[pl.LazyFrame], Total | None]) -> Total | None:
         leaves = [_call(partial(_on_split, task, split)) for split in self._splits]
@@ -130,7 +105,7 @@ def _gather(client: Any, limits: Limits, leaves: list[Any]) -> Any:
         client.cancel([result, *marks])
 
 
-def _on_split(task: Callable[[pl.LazyFrame], Any], split: _Split) -> Any:
+def _on_split(task: Callable[[pl.LazyFrame], Any], split: Piece) -> Any:
     return task(split.scan())
 
 
@@ -159,19 +134,7 @@ def _exchange(
     ]
 
 
-def _resolved(pattern: str) -> list[str]:
-    """Files by names that mean the same on every worker."""
-    if "://" not in pattern:
-        return [os.path.abspath(pattern)]
-    filesystem, path = import_extra("fsspec", "dask", "client=").url_to_fs(pattern)
-    if not glob.has_magic(path) and filesystem.isdir(path):
-        path = path.rstrip("/") + "/**/*.parquet"
-    return [filesystem.unstrip_protocol(name) for name in sorted(filesystem.glob(path))] or [
-        pattern
-    ]
-
-
-def _marked_rows(split: _Split, count: int) -> pl.DataFrame:
+def _marked_rows(split: Piece, count: int) -> pl.DataFrame:
     rows = collect(split.scan())
     ids = rows["unit"]
     if ids.dtype.is_float():

@@ -20,16 +20,14 @@ from fdid_polars.engines.clusters import (
     clusters_that_fit,
     split_by_cluster,
 )
-from fdid_polars.engines.local import survey_rows
 from fdid_polars.engines.resources import Limits, SpillFolder, Total, total
 from fdid_polars.engines.scores import Model, Spread
 from fdid_polars.engines.streaming import Loaded
 from fdid_polars.engines.units import Block, Units
 from fdid_polars.io import faults
-from fdid_polars.io.columns import Columns, resolve_columns
+from fdid_polars.io.columns import Columns, read_columns
 from fdid_polars.io.periods import Periods, UnseenPeriod
 from fdid_polars.io.source import ReadOptions
-from fdid_polars.io.survey import Questions, Survey
 from fdid_polars.spec.options import Options
 
 PARTITION_ROWS = 4_000_000
@@ -91,11 +89,14 @@ class RemoteBackend:
     @cached_property
     def columns(self) -> Columns:
         machines = self.machines
-        questions = Questions.about(self.design, machines.schema, machines.untyped)
-        survey = machines.fold(partial(survey_rows, questions)) if questions else Survey({}, {})
-        if survey is None:
-            raise faults.no_rows()
-        return resolve_columns(questions, machines.schema, survey, machines.semicolons)
+        return read_columns(
+            self.design,
+            machines.schema,
+            machines.untyped,
+            machines.semicolons,
+            machines.fold,
+            inspect_labels=True,
+        )
 
     @contextmanager
     def load(self) -> Iterator[Loaded]:
@@ -154,7 +155,7 @@ class _RemotePieces:
 
 
 def _extent(columns: Columns, frame: pl.LazyFrame) -> Extent:
-    return Extent.of(columns.rows(frame), columns.design.time)
+    return Extent.of(columns.rows(frame), columns.options.time)
 
 
 def _widen(

@@ -17,7 +17,7 @@ from fdid_polars.base.record import Cohort, CovariatePath, Record, SampleCount, 
 from fdid_polars.engines.doubts import sample_counts, study_doubts
 from fdid_polars.engines.identify import FEW, Cells
 from fdid_polars.engines.scores import Products, Spread
-from fdid_polars.io.faults import Tally
+from fdid_polars.io.faults import Tally, tally_notices
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,11 @@ class Report:
                 "to estimate errors from. Choose a finer cluster, or none."
             )
         sample = sample_counts(cells, self.spread.usage, self.tally)
-        doubts = study_doubts(cells, sample, self.tally)
+        doubts: list[Any] = [
+            *cells.layout.columns.notices,
+            *tally_notices(self.tally, cells.layout.periods, design),
+            *study_doubts(cells, sample, self.tally),
+        ]
         cohorts = tuple(self._cohort(index, doubts) for index in self.estimated)
         products, factor = self.spread.pooled, self.factor(-1)
         if design.cohort_covariance == "independent":

@@ -33,7 +33,7 @@ class UnitTable:
     """Collects the rows of a known list of units, in any order."""
 
     def __init__(self, columns: Columns, periods: Periods, ids: pl.Series, tally: Tally) -> None:
-        self._columns, self._design, self._periods = columns, columns.design, periods
+        self._columns, self._design, self._periods = columns, columns.options, periods
         self._ids, self._tally = ids, tally
         self._rows, self._balanced = 0, False
         self._has_unused_ids = True  # As a range of integers may.
@@ -149,8 +149,10 @@ class UnitTable:
             adoption = values["adoption"]
         else:
             adoption = np.where(np.abs(values["dose"]) > 0, self._columns.start, np.inf)
-        cohort = periods.cohort_of(adoption)
-        tally.update(faults.adoption_doubts(adoption, cohort, periods, self._design))
+        cohort = periods.cohort_of(periods.effective(adoption, self._design))
+        tally.update(
+            faults.adoption_tally(adoption, np.ones_like(cohort), cohort, periods, self._design)
+        )
         return cohort, cohort == 0
 
     def _add_cells(self, rows: pl.DataFrame, places: Ints | None) -> None:

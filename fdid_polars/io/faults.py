@@ -9,6 +9,7 @@ import polars as pl
 
 from fdid_polars.base.arrays import Floats, Ints
 from fdid_polars.base.errors import PanelError
+from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import counted
 from fdid_polars.io.periods import Periods
 from fdid_polars.io.reading import collect
@@ -31,33 +32,34 @@ INCOMPLETE = "not observed in every period (balance='drop')"
 ZERO_WEIGHT = "zero weight"
 
 
-def missing_reason(design: Options, role: str) -> str:
+def missing_reason(options: Options, role: str) -> str:
     kind = {"weight": "weight", "cluster": "cluster", "dose": "group"}.get(role, "covariate")
-    return f"missing {kind} {design.roles.get(role, design.unit)!r}"
+    return f"missing {kind} {options.roles.get(role, options.unit)!r}"
 
 
-def required_roles(design: Options) -> list[str]:
+def required_roles(options: Options) -> list[str]:
     """The columns without which a unit is left out, in the order of blame."""
-    optional = [role for role in ("weight", "cluster", "dose") if role in design.roles]
-    return [*design.covariate_roles, *optional]
+    optional = [role for role in ("weight", "cluster", "dose") if role in options.roles]
+    return [*options.covariate_roles, *optional]
 
 
-def adoption_doubts(adoption: Floats, cohort: Ints, periods: Periods, design: Options) -> Tally:
-    # Where periods surround 0 it is an ordinary date; where it would drop units, it may not be.
-    zero = design.first_treated is not None and periods.axis.scale == "number"
-    return Counter(
-        {
-            MID_PERIOD: int(periods.starts_mid_period(adoption).sum()),
-            ZERO_ADOPTION: int(((adoption == 0) & (cohort == 0)).sum()) if zero else 0,
-        }
-    )
+def adoption_tally(
+    adoption: Floats, units: Ints, cohort: Ints, periods: Periods, options: Options
+) -> Tally:
+    """Doubts about distinct adoption keys, as they were before ``Periods.effective``."""
+    zero = options.first_treated is not None and periods.axis.scale == "number"
+    doubts = {
+        MID_PERIOD: periods.starts_mid_period(adoption),
+        ZERO_ADOPTION: (adoption == 0) & (cohort < periods.never) & zero,
+    }
+    return Counter({doubt: int(units[found].sum()) for doubt, found in doubts.items()})
 
 
-def raise_row_faults(tally: Tally, design: Options) -> None:
+def raise_row_faults(tally: Tally, options: Options) -> None:
     for (kind, role), count in sorted((+tally).items()):
         if kind not in (NULL, INFINITE, NEGATIVE):
             continue
-        name, rows = design.roles[role], counted(count, "row")
+        name, rows = options.roles[role], counted(count, "row")
         if kind == NULL:
             fix = "Write 0 or 1 there" if role == "treated" else "Fill them in"
             raise PanelError(f"Column {name!r} is null in {rows}. {fix}, or remove those rows.")
@@ -83,7 +85,7 @@ def unstable_source() -> PanelError:
     )
 
 
-def duplicate_rows(rows: pl.LazyFrame, periods: Periods, design: Options) -> PanelError:
+def duplicate_rows(rows: pl.LazyFrame, periods: Periods, options: Options) -> PanelError:
     """Name the first unit and period that have several of these rows."""
     placed = rows.drop_nulls(["unit", "time"])
     repeated = placed.group_by("unit", "time").len().filter(pl.col("len") > 1)
@@ -93,38 +95,40 @@ def duplicate_rows(rows: pl.LazyFrame, periods: Periods, design: Options) -> Pan
     unit, _, count = found.row(0)
     period = periods.label(periods.index_of(found["time"].to_numpy())[0])
     return PanelError(
-        f"Duplicate rows: {design.unit} {unit!r} has {count} rows for {design.time} {period}. "
+        f"Duplicate rows: {options.unit} {unit!r} has {count} rows for {options.time} {period}. "
         "Keep one row for each unit and period, by removing or aggregating the others."
     )
 
 
-def changes_within_unit(design: Options, role: str, unit: Any) -> PanelError:
+def changes_within_unit(options: Options, role: str, unit: Any) -> PanelError:
     fix = {
         "adoption": "Repeat the first treated period in all its rows, or pass a 0/1 column as "
         "treated=.",
         "dose": "Give each unit one value, or pass a 0/1 column by period as treated=.",
         "cluster": "Give each unit one cluster, such as the one that it starts in.",
     }[role]
-    return PanelError(f"Column {design.roles[role]!r} changes within {design.unit} {unit!r}. {fix}")
-
-
-def switches_off(design: Options, unit: Any) -> PanelError:
     return PanelError(
-        f"Column {design.treated!r} switches off again for {design.unit} {unit!r}. Treatment must "
+        f"Column {options.roles[role]!r} changes within {options.unit} {unit!r}. {fix}"
+    )
+
+
+def switches_off(options: Options, unit: Any) -> PanelError:
+    return PanelError(
+        f"Column {options.treated!r} switches off again for {options.unit} {unit!r}. Treatment must "
         "last: keep it at 1 from the first treated period on, or leave such units out."
     )
 
 
-def not_binary(design: Options, value: float) -> PanelError:
+def not_binary(options: Options, value: float) -> PanelError:
     return PanelError(
-        f"Column {design.treated!r} holds {value:g}, but treated= takes 0/1, yes/no or true/false. "
+        f"Column {options.treated!r} holds {value:g}, but treated= takes 0/1, yes/no or true/false. "
         "Pass periods as first_treated=, or a dose as group= with start=."
     )
 
 
-def tally_warnings(tally: Tally, design: Options) -> list[str]:
+def tally_notices(tally: Tally, periods: Periods, options: Options) -> list[Notice]:
     warnings = [
-        f"Column {design.roles[role]!r} varies over time for {counted(count, 'unit')}; each "
+        f"Column {options.roles[role]!r} varies over time for {counted(count, 'unit')}; each "
         "unit's first observed value is used."
         for (kind, role), count in sorted((+tally).items())
         if kind == VARYING
@@ -136,8 +140,8 @@ def tally_warnings(tally: Tally, design: Options) -> list[str]:
         )
     if count := tally[ZERO_ADOPTION]:
         warnings.append(
-            f"Column {design.first_treated!r} is 0 for {counted(count, 'unit')}, and 0 is not "
+            f"Column {options.first_treated!r} is 0 for {counted(count, 'unit')}, and 0 is not "
             "before the first period, so it is read as a date. If it means never treated, pass "
             "never_treated=0."
         )
-    return warnings
+    return [Notice("time", text) for text in warnings]

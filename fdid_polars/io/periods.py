@@ -13,6 +13,7 @@ import numpy as np
 from fdid_polars.base.arrays import Array, Floats, Ints, Mask
 from fdid_polars.base.errors import PanelError
 from fdid_polars.io.dates import to_datetime
+from fdid_polars.spec.options import Options
 
 MAX_PERIODS = 2500
 
@@ -93,11 +94,16 @@ class Periods:
             raise UnseenPeriod
         return np.asarray(index)
 
+    def effective(self, adoption: Floats, options: Options) -> Floats:
+        """Adoption keys as ``cohort_of`` takes them. NaN and infinity mean never."""
+        if options.partial_period == "untreated":
+            return adoption
+        before = self.keys[np.maximum(np.searchsorted(self.keys, adoption) - 1, 0)]
+        return np.where(self.starts_mid_period(adoption), before, adoption)
+
     def cohort_of(self, adoption: Floats) -> Ints:
         """The first period at or after each adoption date."""
-        # Float32 dates such as 2011.1 must not slip into the next period.
-        slack = 0.0 if self._whole or self.axis.scale == "date" else self._float32_slack
-        cohort = np.searchsorted(self.keys + slack, adoption)
+        cohort = np.searchsorted(self.keys + self.slack, adoption)
         if self.axis.scale == "number" and self.keys[0] > 0:
             cohort[adoption == 0] = self.never
         return cohort
@@ -136,7 +142,10 @@ class Periods:
         return bool((self.keys == self.keys.round()).all())
 
     @property
-    def _float32_slack(self) -> float:
+    def slack(self) -> float:
+        """Float32 dates such as 2011.1 must not slip into the next period."""
+        if self._whole or self.axis.scale == "date":
+            return 0.0
         return float(min(2e-7 * np.abs(self.keys).max(), np.diff(self.keys).min(initial=1) / 100))
 
     @cached_property

@@ -6,7 +6,7 @@ import glob
 import os
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,9 @@ from fdid_polars.base.errors import (
     import_extra,
     missing_column,
 )
+from fdid_polars.base.notices import Notice
 from fdid_polars.io.delimited import open_delimited, without_blank_rows
-from fdid_polars.io.reading import reading
+from fdid_polars.io.reading import collect, reading
 from fdid_polars.io.spreadsheet import read_sheet
 
 _FORMATS = {
@@ -43,17 +44,55 @@ class ReadOptions:
 
 
 @dataclass(frozen=True)
+class Piece:
+    """A file, or a range of its rows, that any machine can scan."""
+
+    path: str
+    roles: Mapping[str, str]
+    options: ReadOptions
+    schema: pl.Schema
+    start: int = 0
+    rows: int | None = None
+
+    def scan(self) -> pl.LazyFrame:
+        frame = open_file(self.path, self.roles, self.options).frame
+        frame = frame if self.rows is None else frame.slice(self.start, self.rows)
+        return frame.cast(self.schema)
+
+
+@dataclass(frozen=True)
 class Source:
     frame: pl.LazyFrame
     untyped: bool = False
     """Every column is text because the format has no types."""
     semicolons: bool = False
     """Fields are separated by semicolons, which suggests decimal commas."""
+    notices: tuple[Notice, ...] = ()
+    files: tuple[Piece, ...] = ()
+
+    def pieces(self, rows: int) -> list[Piece]:
+        """The files, with Parquet and Arrow cut into ranges of this many rows."""
+        pieces = []
+        for file in self.files:
+            if file_format(file.path) not in ("parquet", "arrow"):
+                pieces.append(file)
+                continue
+            count = collect(file.scan().select(pl.len())).item()
+            starts = range(0, max(count, 1), rows)
+            pieces += [replace(file, start=at, rows=min(rows, count - at)) for at in starts]
+        return pieces
+
+    def locate(self, role: str, text: str) -> str | None:
+        """The file and row of the first cell with this text, for files that people edit."""
+        return None
 
 
 def open_source(data: Any, roles: Mapping[str, str], options: ReadOptions) -> Source:
     if is_path(data):
-        return open_files(list_files(data), roles, options)
+        files = [file if "://" in file else os.path.abspath(file) for file in list_files(data)]
+        source = open_files(files, roles, options)
+        schema = source.frame.collect_schema()
+        return replace(source, files=tuple(Piece(file, roles, options, schema) for file in files))
     with reading():
         return Source(_select(_in_memory(data, list(roles.values())), roles, "the data"))
 

@@ -13,7 +13,7 @@ from fdid_polars.base.errors import ArgumentError, PanelError
 from fdid_polars.io.dates import Moment, day_month_order, to_moment
 from fdid_polars.io.numbers import MISSING_CODES
 from fdid_polars.io.periods import TimeAxis, check_period_count
-from fdid_polars.io.survey import MAX_ADOPTION_DATES, Survey, is_date
+from fdid_polars.io.profile import MAX_ADOPTION_DATES, ColumnProfile, is_date
 from fdid_polars.spec.options import Options
 
 _EXAMPLES = "2011, 2011-03-01, 2011-03, 2011m3, Mar 2011 or 2011Q3"
@@ -25,32 +25,39 @@ class Timing:
     axis: TimeAxis
     casts: dict[str, pl.Expr]
     start: float | None
+    baseline: float | None
 
 
-def resolve_timing(design: Options, schema: pl.Schema, survey: Survey) -> Timing:
-    spelled = [*survey.values.get("time", ()), *survey.values.get("adoption", ()), design.start]
+def resolve_timing(options: Options, schema: pl.Schema, profile: ColumnProfile) -> Timing:
+    spelled = [*profile.values.get("time", ()), *profile.values.get("adoption", ()), options.start]
     texts = [value for value in spelled if isinstance(value, str)]
-    column = design.time if "time" in survey.values else design.first_treated or "start"
-    order = design.date_order or day_month_order(texts, column)
+    column = options.time if "time" in profile.values else options.first_treated or "start"
+    order = options.date_order or day_month_order(texts, column)
 
-    if "time" in survey.values:
-        axis, time = _text_time(design.time, survey.values["time"], order)
+    if "time" in profile.values:
+        axis, time = _text_time(options.time, profile.values["time"], order)
     elif is_date(schema["time"]) or schema["time"].is_numeric() or schema["time"] == pl.Boolean:
-        axis = TimeAxis(design.time, "date" if is_date(schema["time"]) else "number")
-        time = _key("time", schema["time"])
+        axis = TimeAxis(options.time, "date" if is_date(schema["time"]) else "number")
+        time = time_key(pl.col("time"), schema["time"])
     else:
         raise PanelError(
-            f"Column {design.time!r} has type {schema['time']}; time must be numbers, dates, or "
+            f"Column {options.time!r} has type {schema['time']}; time must be numbers, dates, or "
             f"text such as {_EXAMPLES}."
         )
     casts = {"time": time}
     if "adoption" in schema:
-        casts["adoption"] = _adoption(design, schema["adoption"], survey, axis, order)
-    return Timing(axis, casts, _start(design, axis, order) if design.one_date else None)
+        casts["adoption"] = _adoption(options, schema["adoption"], profile, axis, order)
+    start = _named(options, "start", axis, order) if options.one_date else None
+    baseline = _named(options, "baseline", axis, order) if options.named_baseline else None
+    return Timing(axis, casts, start, baseline)
 
 
-def _key(role: str, dtype: pl.DataType) -> pl.Expr:
-    column = pl.col(role)
+def time_key(column: pl.Expr, dtype: pl.DataType, like: pl.DataType | None = None) -> pl.Expr:
+    """Numbers as they are; dates as days since 1970.
+
+    For adoption dates, give the time column's type as ``like``: if only one of the two has a time
+    zone, both are read on one clock.
+    """
     if dtype == pl.Date:
         return column.to_physical()
     if dtype == pl.Datetime:
@@ -111,29 +118,29 @@ def _text_time(column: str, values: frozenset[str], order: str) -> tuple[TimeAxi
 
 
 def _adoption(
-    design: Options, dtype: pl.DataType, survey: Survey, axis: TimeAxis, order: str
+    options: Options, dtype: pl.DataType, profile: ColumnProfile, axis: TimeAxis, order: str
 ) -> pl.Expr:
     """Adoption keys, null for the never treated."""
-    codes = [to_moment(code, order) for code in design.never_treated]
-    if "adoption" not in survey.values:
-        key = _key("adoption", dtype)
+    codes = [to_moment(code, order) for code in options.never_treated]
+    if "adoption" not in profile.values:
+        key = time_key(pl.col("adoption"), dtype)
         if any(code is None or code.scale != axis.scale for code in codes):
             raise ArgumentError(
-                f"never_treated={list(design.never_treated)!r} cannot occur in column "
-                f"{design.first_treated!r}, which has type {dtype}; give a value of that column."
+                f"never_treated={list(options.never_treated)!r} cannot occur in column "
+                f"{options.first_treated!r}, which has type {dtype}; give a value of that column."
             )
         never = [code.key for code in codes if code is not None]
         return pl.when(~key.cast(pl.Float64).is_in(never)).then(key) if never else key
 
-    values = survey.values["adoption"]
+    values = profile.values["adoption"]
     if len(values) > MAX_ADOPTION_DATES:
         raise PanelError(
-            f"Column {design.first_treated!r} has over {MAX_ADOPTION_DATES:,} distinct values; "
-            f"give it the type of {design.time!r}, or round it to the period."
+            f"Column {options.first_treated!r} has over {MAX_ADOPTION_DATES:,} distinct values; "
+            f"give it the type of {options.time!r}, or round it to the period."
         )
-    words = {str(code).strip().lower() for code in design.never_treated}
+    words = {str(code).strip().lower() for code in options.never_treated}
     # Among periods such as 2004, a spreadsheet's "2,004" is no fraction.
-    years = all(re.fullmatch(r"\d{4,}", text) for text in survey.values.get("time", [""]))
+    years = all(re.fullmatch(r"\d{4,}", text) for text in profile.values.get("time", [""]))
     keys = {}
     for value in sorted(values):
         grouped = years and _GROUPED_DIGITS.fullmatch(str(value))
@@ -146,19 +153,19 @@ def _adoption(
             continue
         if moment is None or moment.scale != axis.scale:
             raise PanelError(
-                f"Column {design.first_treated!r} holds {value!r}, which is not a period like "
-                f"those of {design.time!r}. Spell both alike, or pass never_treated={value!r} if "
+                f"Column {options.first_treated!r} holds {value!r}, which is not a period like "
+                f"those of {options.time!r}. Spell both alike, or pass never_treated={value!r} if "
                 "it marks units that are never treated."
             )
         keys[value] = moment.key
     return _mapped("adoption", keys)
 
 
-def _start(design: Options, axis: TimeAxis, order: str) -> float:
-    moment = to_moment(design.start, order)
+def _named(options: Options, name: str, axis: TimeAxis, order: str) -> float:
+    moment = to_moment(getattr(options, name), order)
     if moment is None or moment.scale != axis.scale:
         raise ArgumentError(
-            f"start={design.start!r} is not a period like those of column {design.time!r}; "
+            f"{name}={getattr(options, name)!r} is not a period like those of column {options.time!r}; "
             "spell it as that column does."
         )
     return moment.key

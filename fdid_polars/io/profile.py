@@ -10,6 +10,7 @@ import polars as pl
 
 from fdid_polars.io.numbers import MISSING_CODES, NumberEvidence
 from fdid_polars.io.periods import MAX_PERIODS, check_period_count
+from fdid_polars.io.reading import batches
 from fdid_polars.spec.options import Options
 
 MAX_LEVELS = 200
@@ -17,17 +18,17 @@ MAX_ADOPTION_DATES = 100_000
 
 
 @dataclass(frozen=True)
-class Survey:
+class ColumnProfile:
     numbers: Mapping[str, NumberEvidence]
     values: Mapping[str, frozenset[Any]]
     """Distinct values, cut off just past the column's limit."""
 
-    def __add__(self, other: Survey) -> Survey:
+    def __add__(self, other: ColumnProfile) -> ColumnProfile:
         def merged(role: str) -> frozenset[Any]:
             mine = self.values[role]
             return mine if len(mine) > _limit(role) else mine | other.values[role]
 
-        return Survey(
+        return ColumnProfile(
             {role: found + other.numbers[role] for role, found in self.numbers.items()},
             {role: merged(role) for role in self.values},
         )
@@ -37,23 +38,26 @@ class Survey:
 class Questions:
     """The columns whose values must be seen before they can be cast."""
 
-    design: Options
+    options: Options
     untyped: bool
     numbers: tuple[str, ...]
     values: tuple[str, ...]
 
     @classmethod
-    def about(cls, design: Options, schema: pl.Schema, untyped: bool) -> Questions:
+    def about(cls, options: Options, schema: pl.Schema, untyped: bool) -> Questions:
         text = [role for role, dtype in schema.items() if is_text(dtype)]
         categorical = [
-            role for role in design.covariate_roles if design.roles[role] in design.categorical
+            role for role in options.covariate_roles if options.roles[role] in options.categorical
         ]
         numbers = [
-            role for role in text if role in (*design.outcome_roles, "treated", "dose", "weight")
+            role for role in text if role in (*options.outcome_roles, "treated", "dose", "weight")
         ]
-        values = [role for role in design.covariate_roles if role in text + categorical]
+        values = [role for role in options.covariate_roles if role in text + categorical]
         if untyped:
-            numbers += ["unit", *(role for role in values if role not in categorical)]
+            numbers += [
+                *({"unit"} & set(schema)),
+                *(role for role in values if role not in categorical),
+            ]
         if "time" in text:
             values.append("time")
         if "adoption" in schema and not (
@@ -61,26 +65,31 @@ class Questions:
             or (is_date(schema["time"]) and is_date(schema["adoption"]))
         ):
             values.append("adoption")
-        if design.treated_units:
+        if options.treated_units:
             values.append("unit")
-        return cls(design, untyped, tuple(numbers), tuple(values))
+        return cls(options, untyped, tuple(numbers), tuple(values))
 
     def __bool__(self) -> bool:
         return bool(self.numbers or self.values)
 
-    def answer(self, batch: pl.DataFrame) -> Survey:
+    def ask(self, frame: pl.LazyFrame) -> ColumnProfile | None:
+        used = frame.select(dict.fromkeys([*self.numbers, *self.values]).keys())
+        answers = [self.answer(batch) for batch in batches(used, 3 << 17)]
+        return sum(answers[1:], answers[0]) if answers else None
+
+    def answer(self, batch: pl.DataFrame) -> ColumnProfile:
         values = {}
         for role in self.values:
             column = batch[role].unique()
             if role == "unit":
                 ids = column.to_frame().select(id_text(pl.col(role), column.dtype)).to_series()
-                column = ids.filter(ids.is_in(id_texts(self.design.treated_units)))
-            elif role in self.design.covariate_roles:
+                column = ids.filter(ids.is_in(id_texts(self.options.treated_units)))
+            elif role in self.options.covariate_roles:
                 column = column.to_frame().select(level(role, column.dtype, self.untyped))[role]
             values[role] = frozenset(column.drop_nulls().head(_limit(role) + 1).to_list())
-        check_period_count(len(values.get("time", ())), self.design.time)
+        check_period_count(len(values.get("time", ())), self.options.time)
         numbers = {role: NumberEvidence.of(batch[role].cast(pl.String)) for role in self.numbers}
-        return Survey(numbers, values)
+        return ColumnProfile(numbers, values)
 
 
 def is_text(dtype: pl.DataType) -> bool:
