@@ -4,6 +4,7 @@ The public interface is what this module lists, with ``lazy`` and ``simulate``. 
 """
 
 from fdid_polars import lazy, simulate
+from fdid_polars.api import plans as _plans  # noqa: F401  (adds lazy.event_study and frame.fdid)
 from fdid_polars.api.fitting import event_study
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import save_chart

@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
-import numpy as np
-
 from fdid_polars.api.study import EventStudy
-from fdid_polars.base.arrays import Floats
-from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.errors import FdidError
 from fdid_polars.base.files import PathLike
-from fdid_polars.base.notices import emit
-from fdid_polars.engines.lazy_plan import fit_lazy
-from fdid_polars.engines.local import LocalBackend
-from fdid_polars.engines.remote import RemoteBackend, cluster_for
-from fdid_polars.engines.report import Report
-from fdid_polars.engines.resources import Limits
-from fdid_polars.engines.streaming import Backend, fit_streaming, panel_changed
-from fdid_polars.io.source import ReadOptions, open_source
+from fdid_polars.base.notices import Notice, emit
+from fdid_polars.base.phrases import either
+from fdid_polars.estimate.studies import Result, fit_studies
+from fdid_polars.run.choice import runner_for
 from fdid_polars.spec.options import (
     Balance,
     CohortCovariance,
@@ -36,6 +29,8 @@ from fdid_polars.spec.options import (
 from fdid_polars.spec.values import Window
 
 _Several = list[str] | tuple[str, ...]
+Studies = dict[str, dict[Any, EventStudy]]
+"""By outcome, and by level of ``by``; without that column the level is None."""
 
 
 class _Options(TypedDict, total=False):
@@ -73,21 +68,51 @@ class _Options(TypedDict, total=False):
 
 @overload
 def event_study(
-    data: Any, *, outcome: str, unit: str, time: str, **options: Unpack[_Options]
+    data: Any,
+    *,
+    outcome: str,
+    unit: str | None,
+    time: str,
+    by: None = None,
+    **options: Unpack[_Options],
 ) -> EventStudy: ...
 
 
 @overload
 def event_study(
-    data: Any, *, outcome: _Several, unit: str, time: str, **options: Unpack[_Options]
+    data: Any,
+    *,
+    outcome: _Several,
+    unit: str | None,
+    time: str,
+    by: None = None,
+    **options: Unpack[_Options],
 ) -> dict[str, EventStudy]: ...
+
+
+@overload
+def event_study(
+    data: Any, *, outcome: str, unit: str | None, time: str, by: str, **options: Unpack[_Options]
+) -> dict[Any, EventStudy]: ...
+
+
+@overload
+def event_study(
+    data: Any,
+    *,
+    outcome: _Several,
+    unit: str | None,
+    time: str,
+    by: str,
+    **options: Unpack[_Options],
+) -> Studies: ...
 
 
 def event_study(
     data: Any,
     *,
     outcome: str | _Several,
-    unit: str,
+    unit: str | None,
     time: str,
     first_treated: str | None = None,
     treated: str | None = None,
@@ -120,15 +145,17 @@ def event_study(
     baseline: Any = "first",
     partial_period: PartialPeriod = "untreated",
     by: str | None = None,
-) -> EventStudy | dict[str, EventStudy]:
+) -> EventStudy | dict[Any, Any]:
     """Estimate an event study from a long panel, one row for each unit and period.
 
     ``data`` is a polars, pandas, Arrow or Spark table, a path, a folder or a glob. Say who is
     treated in one way: ``first_treated`` (each unit's first treated period), ``treated`` (0/1 by
     period), or ``start`` with ``group`` (0/1 or a dose) or ``treated_units`` (their ids).
 
-    Returns an ``EventStudy``; for a list of outcomes, a dict of them from one scan.
-    docs/reference.md describes every argument.
+    ``unit=None`` fits repeated cross-sections.
+
+    Returns an ``EventStudy``. A list of outcomes gives a dict by outcome, ``by`` a dict by level,
+    and both a dict of such dicts, all from shared passes. See docs/reference.md for the arguments.
 
     >>> import polars as pl
     >>> panel = pl.DataFrame(
@@ -141,46 +168,61 @@ def event_study(
     [0.0, 1.0]
     """
     given = dict(locals())
-    design = Options(**{name: given[name] for name in given if name not in ("data", "client")})
-    limits = Limits(design.memory_limit, design.spill_dir, design.block_rows, progress)
-    options = ReadOptions(encoding, sheet)
-    machines = cluster_for(data, client, design, options, limits)
-    if machines is None:
-        local = LocalBackend(open_source(data, design.roles, options), design, limits)
-        studies = _lazy_studies(local) if engine == "lazy" else _streaming_studies(local)
-    elif engine == "lazy":
-        raise ArgumentError(
-            "engine='lazy' runs on one machine; leave engine= out on Dask or Spark."
+    options = Options(**{name: given[name] for name in given if name not in ("data", "client")})
+    studies = fit_all(data, client, options)
+    emit(all_notices(studies, options))
+    found = {name: levels[None] if by is None else levels for name, levels in studies.items()}
+    return found[outcome] if isinstance(outcome, str) else found
+
+
+def fit_all(data: Any, client: Any, options: Options) -> Studies:
+    results = fit_studies(runner_for(data, client, options), options)
+    studies: Studies = {}
+    for place, name in enumerate(options.outcome):
+        levels = {study.level: one for study, one in results.items() if study.outcome == place}
+        try:
+            studies[name] = _fitted_levels(levels, options)
+        except FdidError as error:
+            if len(options.outcome) == 1:
+                raise
+            raise error._about(name) from None
+    return studies
+
+
+def all_notices(studies: Studies, options: Options) -> list[Notice]:
+    """Each names its study, unless all of an outcome's levels have it."""
+    notices = []
+    for name, levels in studies.items():
+        shared = set.intersection(*(set(study.notices) for study in levels.values()))
+        own = (
+            notice if notice in shared else notice._about(_level_name(options, level))
+            for level, study in levels.items()
+            for notice in study.notices
         )
-    else:
-        studies = _streaming_studies(RemoteBackend(machines, design, limits))
-    if isinstance(outcome, str):
-        emit(studies[0].notices)
-        return studies[0]
-    emit(one._about(str(study.outcome)) for study in studies for one in study.notices)
-    return dict(zip(design.outcome, studies, strict=True))
+        notices += [one._about(name) if len(studies) > 1 else one for one in dict.fromkeys(own)]
+    return notices
 
 
-def _streaming_studies(backend: Backend) -> list[EventStudy]:
-    return [EventStudy(fit.report.record(), fit.multiplier_draws) for fit in fit_streaming(backend)]
+def _fitted_levels(levels: dict[Any, Result], options: Options) -> dict[Any, EventStudy]:
+    """A level that cannot be fitted is named on the others. With no others, it is an error."""
+    failed = {level: one for level, one in levels.items() if isinstance(one, FdidError)}
+    if len(failed) == len(levels):
+        level, error = next(iter(failed.items()))
+        if options.by is None:
+            raise error
+        raise error._about(f"No level can be fitted. {_level_name(options, level)}")
+    absent = tuple(
+        Notice("level_not_fitted", either(str(error), error._command_text))._about(
+            f"{_level_name(options, level)} is not fitted"
+        )
+        for level, error in failed.items()
+    )
+    fitted = {level: one for level, one in levels.items() if not isinstance(one, FdidError)}
+    return {
+        level: EventStudy(replace(record, notices=record.notices + absent), fit.multiplier_draws)
+        for level, (record, fit) in fitted.items()
+    }
 
 
-def _lazy_studies(backend: LocalBackend) -> list[EventStudy]:
-    return [
-        EventStudy(report.record(), partial(_streamed_draws, backend, place, report))
-        for place, report in enumerate(fit_lazy(backend.rows, backend.columns))
-    ]
-
-
-def _streamed_draws(
-    backend: Backend, outcome: int, report: Report, cohort: int | None, draws: int, seed: int
-) -> Floats:
-    """The multiplier bootstrap always streams, so a lazy fit is repeated on that engine."""
-    fit = fit_streaming(backend)[outcome]
-    then, now = report.record(), fit.report.record()
-    slack = 1e-5 * np.sqrt(then.covariance.max())
-    if not np.array_equal(then.event_time, now.event_time) or not np.allclose(
-        then.estimate, now.estimate, atol=slack
-    ):
-        raise panel_changed()
-    return fit.multiplier_draws(cohort, draws, seed)
+def _level_name(options: Options, level: Any) -> str:
+    return f"{options.by} = {level}"

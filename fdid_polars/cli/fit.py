@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from fdid_polars.api import storage
-from fdid_polars.api.fitting import event_study
+from fdid_polars.api.fitting import all_notices, fit_all
 from fdid_polars.api.result_output import save_chart
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.files import write_csv
 from fdid_polars.cli.output import finish, flag_of, given
 from fdid_polars.present import display
-from fdid_polars.spec.options import ABOUT
+from fdid_polars.spec.options import ABOUT, Options
 
 SUMMARY = "estimate an event study from a panel"
 EXAMPLES = (
@@ -53,23 +53,32 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> None:
-    options = {"unit": None, **given(flags, *_FLAGS)}
+    options: dict[str, Any] = {"unit": None, **given(flags, *_FLAGS)}
     if flags.window:
         options["window"] = _window(flags.window)
-    studies: dict[str, EventStudy] = event_study(flags.panel, **options)
-    several = len(studies) > 1
-    files, notices = [], []
-    for place, (name, study) in enumerate(studies.items(), 1):
-        notices += [notice._about(name) if several else notice for notice in study.notices]
-        if flags.out is not None:
-            own = f"{place}-{re.sub(r'[^A-Za-z0-9_]+', '-', name)[:40]}" if several else ""
-            files += _write_study(study, Path(flags.out, own))
-    texts = [display.study_text(study._record, with_warnings=False) for study in studies.values()]
-    values = {
-        name: {**storage.encode(study._record), "std_error": study.std_error.tolist()}
-        for name, study in studies.items()
-    }
-    finish(flags, "\n\n".join(texts), values if several else values.popitem()[1], notices, files)
+    settings = Options(**options)
+    studies = fit_all(flags.panel, None, settings)
+    files, texts = [], []
+    values: dict[str, Any] = {}
+    for place, (name, levels) in enumerate(studies.items(), 1):
+        folder = Path(flags.out or "", _folder(place, name) if len(studies) > 1 else "")
+        for rank, (level, study) in enumerate(levels.items(), 1):
+            text = display.study_text(study._record, with_warnings=False)
+            value = {**storage.encode(study._record), "std_error": study.std_error.tolist()}
+            if settings.by is None:
+                own, values[name] = folder, value
+            else:
+                own, text = folder / _folder(rank, level), f"{settings.by} = {level}\n{text}"
+                values.setdefault(name, {})[str(level)] = value
+            texts.append(text)
+            if flags.out is not None:
+                files += _write_study(study, own)
+    output = values if len(studies) > 1 else values.popitem()[1]
+    finish(flags, "\n\n".join(texts), output, all_notices(studies, settings), files)
+
+
+def _folder(place: int, name: object) -> str:
+    return f"{place}-{re.sub(r'[^A-Za-z0-9_]+', '-', str(name))[:40]}"
 
 
 def _window(words: list[str]) -> Any:

@@ -114,15 +114,16 @@ def changes_within_unit(options: Options, role: str, unit: Any) -> PanelError:
 
 def switches_off(options: Options, unit: Any) -> PanelError:
     return PanelError(
-        f"Column {options.treated!r} switches off again for {options.unit} {unit!r}. Treatment must "
-        "last: keep it at 1 from the first treated period on, or leave such units out."
+        f"Column {options.treated!r} switches off again for {options.unit} {unit!r}. "
+        "Treatment must last: keep it at 1 from the first treated period on, or leave such units "
+        "out."
     )
 
 
 def not_binary(options: Options, value: float) -> PanelError:
     return PanelError(
-        f"Column {options.treated!r} holds {value:g}, but treated= takes 0/1, yes/no or true/false. "
-        "Pass periods as first_treated=, or a dose as group= with start=."
+        f"Column {options.treated!r} holds {value:g}, but treated= takes 0/1, yes/no or "
+        "true/false. Pass periods as first_treated=, or a dose as group= with start=."
     )
 
 

@@ -165,7 +165,7 @@ def _named(options: Options, name: str, axis: TimeAxis, order: str) -> float:
     moment = to_moment(getattr(options, name), order)
     if moment is None or moment.scale != axis.scale:
         raise ArgumentError(
-            f"{name}={getattr(options, name)!r} is not a period like those of column {options.time!r}; "
-            "spell it as that column does."
+            f"{name}={getattr(options, name)!r} is not a period like those of column "
+            f"{options.time!r}; spell it as that column does."
         )
     return moment.key

@@ -1,28 +1,34 @@
-"""Long differences: one row for each unit in each cell of cohort and event time."""
+"""From unit paths to long differences: one row for each unit in each cell of the window."""
 
 from __future__ import annotations
 
-from typing import get_args
+from dataclasses import dataclass
+from typing import Any, get_args
 
 import polars as pl
 
-from fdid_polars.base.errors import ArgumentError, check_choice
+from fdid_polars.base.errors import check_choice
+from fdid_polars.io.timing import time_key
+from fdid_polars.lazy import design, members
 from fdid_polars.lazy.expressions import (
     IntoExpr,
     IntoExprs,
-    expr,
+    by_dtype,
+    checked,
     exprs,
-    number,
-    output_names,
-    zero_unless,
 )
+from fdid_polars.lazy.paths import checked_paths, kept_names
+from fdid_polars.spec import values
 from fdid_polars.spec.options import Controls
 from fdid_polars.spec.values import Window
-from fdid_polars.spec.values import window as checked_window
 
-CELL = ("cohort", "event_time")
-_NEVER = 2**31 - 1
-_OUTPUT = (*CELL, "unit", "treatment", "difference")
+_DIFFERENCE = ("cohort", "event_time", "unit", "treatment", "difference")
+TREATMENT = pl.when(design.IS_TREATED).then("dose").otherwise(0.0)
+COUNTS = {
+    "treated": design.IS_TREATED.sum().cast(pl.Int64),
+    "controls": (~design.IS_TREATED).sum().cast(pl.Int64),
+    "varies": TREATMENT.min() < TREATMENT.max(),
+}
 
 
 def long_differences(
@@ -44,173 +50,117 @@ def long_differences(
     ``first_treated`` are numbers or dates; null, a date after the last period, or 0 before the
     first means never treated. Duplicate rows and the like make the plan fail when it runs.
     """
-    check_choice("controls", controls, get_args(Controls))
-    window = checked_window(window)
-    differences = unfiltered_differences(
-        frame,
-        outcome=outcome,
-        unit=unit,
-        time=time,
-        first_treated=first_treated,
-        dose=dose,
-        keep=keep,
-        controls=controls,
-    ).filter(pl.col("event_time") != -1)
-    return differences.join(_cells(differences, window), on=CELL, how="semi")
-
-
-def unfiltered_differences(
-    frame: pl.LazyFrame | pl.DataFrame,
-    *,
-    outcome: IntoExpr,
-    unit: IntoExpr,
-    time: IntoExpr,
-    first_treated: IntoExpr,
-    dose: IntoExpr | None,
-    keep: IntoExprs,
-    controls: Controls,
-) -> pl.LazyFrame:
-    """Every cell, also the reference and those with an empty side."""
-    kept = exprs(keep)
-    outputs = output_names(keep)
-    if clash := set(outputs) & set(_OUTPUT):
-        raise ArgumentError(f"keep= cannot hold a column named {clash.pop()!r}; alias it.")
-    held = [f"kept{place}" for place in range(len(kept))]
-    rows = _checked(
-        frame.lazy().select(
-            unit=expr(unit),
-            time=expr(time),
-            key=_position(expr(time)),
-            y=number(outcome),
-            adoption=_position(expr(first_treated)),
-            dose=pl.lit(1.0) if dose is None else number(dose),
-            mismatch=_kind(expr(time)) != _kind(expr(first_treated)),
-            unordered=_kind(expr(time)) == "other",
-            **dict(zip(held, kept, strict=True)),
-        )
-    )
-    periods = (
-        rows.select("key", "time")
-        .unique()
-        .sort("key")
-        .with_columns(period=pl.int_range(pl.len(), dtype=pl.Int64))
-    )
-    units = _units(rows, periods, held)
-    observed = rows.drop_nulls("y").join(periods, on="key").select("unit", "period", "y")
-    at_reference = observed.select("unit", start=pl.col("period") + 1, base="y")
+    kept = kept_names(keep, _DIFFERENCE)
+    paths = checked_paths(frame, outcome, unit, time, first_treated, dose, exprs(keep))
+    cells = CellPlans.of(paths, {name: pl.col(name) for name in kept}, controls, -1, window)
+    counted = cells.used(cells.members.group_by(design.CELL).agg(**COUNTS))
+    # Joining anew costs less than holding every cell's rows until the window is known.
     return (
-        _members(units, controls)
-        .join(at_reference, on=["unit", "start"])
-        .join(observed, on="unit")
-        .filter(pl.col("period") < pl.col("until"))
-        .join(periods.select(start="period", cohort="time"), on="start")
+        members.differences(cells.rows, cells.table)
+        .join(counted.select(*design.CELL, "label"), on=design.CELL)
         .select(
-            "cohort",
-            (pl.col("period") - pl.col("start")).alias("event_time"),
+            pl.col("label").alias("cohort"),
+            pl.col("offset").alias("event_time"),
             "unit",
-            pl.when(pl.col("group") == pl.col("start"))
-            .then("dose")
-            .otherwise(0.0)
-            .alias("treatment"),
-            (pl.col("y") - pl.col("base")).alias("difference"),
-            *(pl.col(name).alias(output) for name, output in zip(held, outputs, strict=True)),
+            TREATMENT.alias("treatment"),
+            pl.col("outcome").alias("difference"),
+            *(pl.col(name).alias(output) for name, output in kept.items()),
         )
     )
 
 
-def _kind(value: pl.Expr) -> pl.Expr:
-    """'number', 'date' or 'other', from the type alone."""
-    dtype = pl.dtype_of(value)
-    is_date = dtype.matches(pl.selectors.date() | pl.selectors.datetime())
+@dataclass(frozen=True, eq=False)
+class CellPlans:
+    """The plans that lead from unit paths to cells."""
+
+    periods: pl.LazyFrame
+    rows: pl.LazyFrame
+    table: pl.LazyFrame
+    window: Window
+
+    @classmethod
+    def of(
+        cls,
+        paths: pl.LazyFrame,
+        held: dict[str, pl.Expr],
+        controls: Controls,
+        reference: int,
+        window: Window,
+        eligible: pl.Expr | bool = True,
+    ) -> CellPlans:
+        check_choice("controls", controls, get_args(Controls))
+        window, paths = values.window(window), paths.cache()
+        periods = (
+            paths.select(time="times")
+            .explode("time")
+            .unique()
+            .sort("time")
+            .with_columns(period=pl.int_range(pl.len(), dtype=pl.Int64))
+            .with_columns(position="period")
+            .cache()
+        )
+        units = (
+            paths.filter(eligible, pl.col("dose").is_not_null())
+            .select(
+                *("unit", "dose", "times", "outcomes"),
+                first_treated=pl.when(pl.col("dose") != 0).then("first_treated"),
+                **held,
+            )
+            .cache()
+        )
+        dates = _groups(units, periods).cache()
+        rows = (
+            units.join(dates, on="first_treated", nulls_equal=True, build_side="force_right")
+            .rename({"times": "time", "outcomes": "outcome"})
+            .explode("time", "outcome")
+            .drop_nulls("outcome")
+            .join(periods, on="time", build_side="force_right")
+            .select("unit", "group", "period", "outcome", "dose", *held)
+        )
+        groups = dates.select(pl.col("group").unique())
+        table = design.cell_table(periods, groups, controls, values.reference(reference), window)
+        return cls(periods, rows.cache(), table.cache(), window)
+
+    @property
+    def members(self) -> pl.LazyFrame:
+        return members.differences(self.rows, self.table)
+
+    def used(self, counts: pl.LazyFrame) -> pl.LazyFrame:
+        """The cells in the window, from ``COUNTS`` by cell, with the cohort's ``label``."""
+        cells = design.apply_window(self.table.join(counts, on=design.CELL), self.window).cache()
+        after = pl.col("offset") >= 0
+        return checked(
+            cells.filter("used").join(self.periods.select(cohort="period", label="time"), "cohort"),
+            cells,
+            (pl.len() == 0, "No unit starts treatment after the first period and by the last."),
+            (design.outside_data(self.window), "No cohort covers the window; narrow it."),
+            (
+                ~(pl.col("filled") & after).any(),
+                "There are no controls after treatment. If no unit is never treated, use "
+                "controls='not_yet' or controls='last'.",
+            ),
+            (
+                ~(pl.col("used") & after).any(),
+                "No cohort covers the window; narrow it, or use window='all'.",
+            ),
+        )
+
+
+def _groups(units: pl.LazyFrame, periods: pl.LazyFrame) -> pl.LazyFrame:
+    """The ``group`` of each distinct adoption date, but for those treated from the start."""
+
+    def groups(both: pl.Expr, dtype: Any) -> pl.Expr:
+        time, adoption = (field.dtype for field in dtype.fields)
+        return design.group_of(
+            time_key(both.struct[1], adoption, time).cast(pl.Float64),
+            time_key(both.struct[0], time).cast(pl.Float64).drop_nulls().sort(),
+            pl.lit(time.is_numeric()),
+        )
+
+    dates = units.select(pl.col("first_treated").unique())
     return (
-        pl.when(dtype.matches(pl.selectors.numeric()))
-        .then(pl.lit("number"))
-        .when(is_date)
-        .then(pl.lit("date"))
-        .otherwise(pl.lit("other"))
+        pl.concat([periods.select("time"), dates], how="diagonal")
+        .with_columns(group=by_dtype(pl.struct("time", "first_treated"), groups))
+        .filter(pl.col("time").is_null(), pl.col("group") > 0)
+        .drop("time")
     )
-
-
-def _position(value: pl.Expr) -> pl.Expr:
-    def place(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
-        if dtype in (pl.Date, pl.Datetime):
-            column = column.cast(pl.Datetime("us")).to_physical()
-        return column.cast(pl.Float64, strict=False).fill_nan(None)
-
-    return value.pipe_with_dtype(place)
-
-
-def _checked(rows: pl.LazyFrame) -> pl.LazyFrame:
-    def changes(name: str) -> pl.Expr:
-        return pl.col(name).n_unique().over("unit") > 1
-
-    tests = {
-        "time and first_treated must both be numbers or both be dates.": pl.col("unordered")
-        | pl.col("mismatch"),
-        "unit and time must not be null.": pl.col("unit").is_null() | pl.col("time").is_null(),
-        "Duplicate rows: keep one for each unit and period.": pl.len().over("unit", "time") > 1,
-        "first_treated and dose must not change within a unit.": changes("adoption")
-        | changes("dose"),
-        "The outcome must not be infinite.": pl.col("y").is_infinite(),
-    }
-    refusal = pl.sum_horizontal(
-        zero_unless(fault, f"long_differences: {message}") for message, fault in tests.items()
-    )
-    return rows.with_columns(pl.col("y") + refusal, pl.col("key") + refusal)
-
-
-def _units(rows: pl.LazyFrame, periods: pl.LazyFrame, held: list[str]) -> pl.LazyFrame:
-    """Each unit's ``group``: the index of its first treated period."""
-    units = rows.group_by("unit").agg(
-        pl.col("adoption", "dose").first(),
-        *(pl.col(name).sort_by("key").drop_nulls().first() for name in held),
-    )
-    groups = (
-        units.select("adoption")
-        .unique()
-        .join(periods, how="cross")
-        .group_by("adoption")
-        .agg(
-            group=pl.col("period").filter(pl.col("key") >= pl.col("adoption")).min(),
-            zero_is_never=(pl.col("key") > 0).all(),
-        )
-    )
-    never = (pl.col("dose") == 0) | ((pl.col("adoption") == 0) & pl.col("zero_is_never"))
-    return (
-        units.join(groups, on="adoption", how="left")
-        .with_columns(group=pl.when(never).then(_NEVER).otherwise("group").fill_null(_NEVER))
-        .filter(pl.col("group") > 0, pl.col("dose").is_not_null())
-    )
-
-
-def _members(units: pl.LazyFrame, controls: Controls) -> pl.LazyFrame:
-    """Units by the cohorts (``start``) that they serve, and the period ``until`` which they do."""
-    group, start = pl.col("group"), pl.col("start")
-    cohorts = units.filter(group < _NEVER).select(start=group.unique())
-    pairs = units.join(cohorts.with_columns(last=start.max()), how="cross")
-    if controls == "never":
-        return pairs.filter((group == start) | (group == _NEVER)).with_columns(until=_NEVER)
-    if controls == "last":
-        last = pl.col("last")
-        return pairs.filter((group == start) | (group == last), start < last).with_columns(
-            until=last
-        )
-    until = pl.when(group == start).then(_NEVER).otherwise(group)
-    return pairs.filter(group >= start).with_columns(until=until)
-
-
-def _cells(differences: pl.LazyFrame, window: Window) -> pl.LazyFrame:
-    """The cells of the window in which the treatment varies."""
-    time = pl.col("event_time")
-    cells = (
-        differences.group_by(CELL)
-        .agg(varies=pl.col("treatment").min() < pl.col("treatment").max())
-        .filter("varies")
-    )
-    if window == "all":
-        return cells
-    if window == "common":
-        cells = cells.filter((time >= 0).any().over("cohort"))
-        return cells.filter(pl.len().over("event_time") == pl.col("cohort").n_unique())
-    cells = cells.filter(time.is_between(*window))
-    return cells.filter(pl.len().over("cohort") == time.n_unique())

@@ -1,12 +1,17 @@
-"""Cohort effects, their average, the scores and the covariance, from long differences."""
+"""Cohort effects by Frisch-Waugh-Lovell, their average, and the scores, from long differences."""
 
 from __future__ import annotations
 
 import polars as pl
 
-from fdid_polars.lazy.differences import CELL
-from fdid_polars.lazy.expressions import IntoExpr, IntoExprs, expr, exprs, number, zero_unless
-from fdid_polars.lazy.transforms import COLLINEAR, CONSTANT, fwl_residuals
+from fdid_polars.lazy import design
+from fdid_polars.lazy.expressions import IntoExpr, IntoExprs, checked, exprs, number, strict_sum
+from fdid_polars.lazy.least_squares import FIT, numbered, product, regress, residual, spent
+from fdid_polars.lazy.moments import impossible_values
+
+_CELL = ["cohort", "event_time"]
+_WEIGHT, _TREATED = pl.col("__w"), pl.col("treatment") != 0
+_EFFECT, _SHARE = pl.col(FIT + "effect"), pl.col(FIT + "share")
 
 
 def cohort_effects(
@@ -23,22 +28,14 @@ def cohort_effects(
     covariates separate the two. For a covariate's own path, pass it as ``regressor``, and
     ``"treatment"`` among the covariates; the path is null where that covariate is redundant.
     """
-    return (
-        _fitted(differences, covariates, weights, regressor)
-        .group_by(CELL)
-        .agg(
-            estimate=pl.col("__beta").first(),
-            share=pl.col("__share").first(),
-            treated=(pl.col("treatment") != 0).sum().cast(pl.Int64),
-            controls=(pl.col("treatment") == 0).sum().cast(pl.Int64),
-        )
-        .sort(CELL)
-    )
+    counts = {name: pl.col(FIT + name) for name in ("treated", "controls")}
+    fits = _fitted(differences, covariates, weights, regressor)[1]
+    return fits.select(*_CELL, estimate=_EFFECT, share=_SHARE, **counts).sort(_CELL)
 
 
 def event_effects(effects: pl.LazyFrame) -> pl.LazyFrame:
     """beta(e) = sum_g share_g beta_g(e), from ``cohort_effects``; null if any term is."""
-    estimate = _strict_sum(pl.col("share") * pl.col("estimate"))
+    estimate = _average(pl.col("share"), pl.col("estimate"))
     return effects.group_by("event_time").agg(estimate=estimate).sort("event_time")
 
 
@@ -54,100 +51,67 @@ def scores(
     psi_i(g, e) = w D~ (Z~ - beta_g D~) / sum(w D~^2). ``score`` is the cohort's share of that,
     plus w (beta_g - beta) / W for a treated unit: the uncertainty of the shares.
     """
-    beta, residual = pl.col("__beta"), pl.col("__d_residual")
-    own = pl.col("__w") * residual * (pl.col("__z_residual") - beta * residual) / pl.col("__size")
-    pooled = _strict_sum(pl.col("__part") * beta).over("event_time")
+    rows, fits, xs = _fitted(differences, covariates, weights, regressor)
+    average, total = pl.col(FIT + "average"), pl.col(FIT + "total")
+    fits = fits.with_columns(
+        _average(_SHARE, _EFFECT).over("event_time").alias(FIT + "average"),
+        pl.col(FIT + "treated weight").sum().over("event_time").alias(FIT + "total"),
+    )
+    d, z = residual("__d", xs), residual("__z", xs)
+    of_shares = design.share_score(_WEIGHT * _TREATED, _EFFECT, average, total)
     return (
-        _fitted(differences, covariates, weights, regressor)
-        .with_columns(cohort_score=own)
-        .with_columns(
-            score=pl.col("__share") * pl.col("cohort_score") + pl.col("__part") * (beta - pooled)
-        )
-        .drop("__w", "__d", "__z", "__d_residual", "__z_residual")
-        .drop("__size", "__beta", "__part", "__share")
+        rows.join(fits, on=_CELL, build_side="force_right")
+        .with_columns(cohort_score=_WEIGHT * d * (z - _EFFECT * d) / product("__d", "__d"))
+        .with_columns(score=_SHARE * pl.col("cohort_score") + of_shares)
+        .drop(*xs, "__w", "__d", "__z", pl.selectors.starts_with(FIT))
     )
 
 
-def covariance_surface(
-    scores: pl.LazyFrame, *, cluster: IntoExpr | None = None, by_cohort: bool = False
-) -> pl.LazyFrame:
-    """V = sum_i psi_i psi_i' in long form: ``event_time``, ``other_event_time``, ``covariance``.
-
-    With G clusters, scores are summed within each first, and V is multiplied by G / (G - 1).
-    ``df`` is the number of units or clusters less one. ``by_cohort`` gives each cohort's own
-    surface, with a ``cohort`` column. The reference period, all zeros, is left out.
-    """
-    study = ["cohort"] if by_cohort else []
-    draw = pl.col("unit") if cluster is None else expr(cluster)
-    score = pl.col("cohort_score" if by_cohort else "score") + zero_unless(
-        draw.is_null(), "covariance_surface: the cluster is null for some units; filter them out."
-    )
-    count = pl.col("draw").n_unique().cast(pl.Int64)
-    sums = (
-        scores.select(*study, "event_time", draw=draw, score=score)
-        .group_by(*study, "draw", "event_time")
-        .agg(score=_strict_sum(pl.col("score")))
-        .with_columns(df=(count.over(study) if study else count) - 1)
-    )
-    others = sums.select(*study, "draw", other_event_time="event_time", other="score")
-    factor = 1.0 if cluster is None else 1 + 1 / pl.max_horizontal("df", 1)
-    keys = [*study, "event_time", "other_event_time"]
-    return (
-        sums.join(others, on=[*study, "draw"])
-        .group_by(keys)
-        .agg(covariance=_strict_sum(pl.col("score") * pl.col("other")), df=pl.col("df").first())
-        .with_columns(pl.col("covariance") * factor)
-        .sort(keys)
-    )
-
-
-def _strict_sum(values: pl.Expr) -> pl.Expr:
-    return pl.when(values.null_count() == 0).then(values.sum())
+def _average(share: pl.Expr, effect: pl.Expr) -> pl.Expr:
+    return strict_sum(share * effect)
 
 
 def _fitted(
     differences: pl.LazyFrame, covariates: IntoExprs, weights: IntoExpr | None, regressor: IntoExpr
-) -> pl.LazyFrame:
-    weight, d, residual = pl.col("__w"), pl.col("__d"), pl.col("__d_residual")
-
-    def total(product: pl.Expr) -> pl.Expr:
-        return (weight * product).sum().over(CELL)
-
-    inputs = [weight, d, *map(number, exprs(covariates))]
-    known = pl.all_horizontal(one.is_not_null() for one in inputs)
-    unfit = (weight < 0) | pl.any_horizontal(one.is_infinite() for one in inputs)
-    refusal = zero_unless(
-        unfit, "Weights must not be negative, nor weights or covariates infinite."
+) -> tuple[pl.LazyFrame, pl.LazyFrame, list[str]]:
+    """The rows that take part, a fit for each cell, and the names of the covariates."""
+    xs = numbered("__x", exprs(covariates))
+    inputs = [pl.col(name) for name in ("__d", *xs)]
+    everyone = differences.with_columns(
+        **xs,
+        __w=pl.lit(1.0) if weights is None else number(weights),
+        __d=number(regressor),
+        __z="difference",
+    ).cache()
+    takes_part = pl.all_horizontal(_WEIGHT > 0, *(one.is_not_null() for one in inputs))
+    rows = everyone.filter(takes_part)
+    counts = {
+        FIT + "treated": _TREATED.sum().cast(pl.Int64),
+        FIT + "controls": (~_TREATED).sum().cast(pl.Int64),
+        FIT + "treated weight": (_WEIGHT * _TREATED).sum(),
+    }
+    fits = regress(rows, [*xs], ["__d", "__z"], _CELL, _WEIGHT, **counts).with_columns(
+        pl.when(~spent("__d"))
+        .then(product("__d", "__z") / product("__d", "__d"))
+        .alias(FIT + "effect"),
+        design.share(pl.col(FIT + "treated weight"), "event_time").alias(FIT + "share"),
     )
-    rows = (
-        differences.with_columns(
-            __w=pl.lit(1.0) if weights is None else number(weights),
-            __d=number(regressor),
-            __z="difference",
-        )
-        .with_columns(weight + refusal)
-        .filter(known, weight > 0)
+    unfit, refusal = impossible_values(_WEIGHT, inputs)
+    left = pl.when(takes_part).then("treatment")
+    cells = everyone.group_by(_CELL).agg(
+        __unfit=unfit.any(), __emptied=~(left.min() < left.max()).fill_null(False)
     )
-    treated_weight = weight * (pl.col("treatment") != 0)
-    floor = COLLINEAR * total((d - pl.col("__size")) ** 2) + CONSTANT * total(d**2)
-    separated = pl.format(
-        "In cohort {} at event time {}, the covariates separate treated from control units; "
-        "leave one out.",
-        *CELL,
+    where = "In cohort {} at event time {}, "
+    emptied = (
+        "a covariate or the weight is missing or zero for all treated or all control units; "
+        "filter such units out before long_differences."
     )
-    size = pl.col("__size")
-    if isinstance(regressor, str) and regressor == "treatment":
-        size += zero_unless(size.is_null(), separated)
-    return (
-        fwl_residuals(rows, ["__d", "__z"], covariates=covariates, by=CELL, weights="__w")
-        .with_columns(__size=total(d) / weight.sum().over(CELL))
-        .with_columns(
-            __size=pl.when(total(residual**2) > floor).then(total(residual**2)),
-            __part=treated_weight / treated_weight.sum().over("event_time"),
-        )
-        .with_columns(size)
-        .with_columns(
-            __beta=total(residual * pl.col("__z_residual")) / pl.col("__size"),
-            __share=pl.col("__part").sum().over(CELL),
-        )
+    separated = "the covariates separate treated from control units; leave one out."
+    is_effect = isinstance(regressor, str) and regressor == "treatment"
+    fits = fits.cache()
+    faults = (
+        (pl.col("__unfit"), refusal),
+        (pl.col("__emptied"), pl.format(where + emptied, *_CELL)),
+        (_EFFECT.is_null() & is_effect, pl.format(where + separated, *_CELL)),
     )
+    return rows, checked(fits, cells.join(fits, on=_CELL, how="left"), *faults), [*xs]

@@ -9,15 +9,11 @@ from fdid_polars.lazy.expressions import (
     IntoExprs,
     expr,
     exprs,
+    fail_if,
     number,
     output_names,
-    zero_unless,
 )
-
-COLLINEAR = 1e-10
-"""A regressor is redundant when the earlier ones leave less than this share of its variation."""
-CONSTANT = 1e-26
-"""It is constant when its variation is below this share of its squared size."""
+from fdid_polars.lazy.least_squares import FIT, numbered, regress, residual
 
 
 def demean_two_way(
@@ -39,7 +35,7 @@ def demean_two_way(
         | period.is_null()
         | (weight.min().over(ids) != weight.max().over(ids))
     )
-    refusal = zero_unless(
+    refusal = fail_if(
         unbalanced,
         "demean_two_way needs a balanced panel: one finite value for each unit and period, and "
         "one weight for each unit. Use long_differences on other panels.",
@@ -48,7 +44,7 @@ def demean_two_way(
     regrouped = pl.any_horizontal(
         one.over(groups).ne_missing(one) for one in (y, weight) for groups in (ids, period)
     )
-    refusal += zero_unless(
+    refusal += fail_if(
         regrouped,
         "demean_two_way takes expressions of one row; add others with with_columns() first.",
     )
@@ -69,41 +65,18 @@ def fwl_residuals(
     Least squares is weighted, and separate within each group of ``by``. Redundant covariates are
     skipped. A row with a missing input takes no part, and its residuals are null.
     """
-    targets, regressors, groups = exprs(columns), exprs(covariates), exprs(by)
-    xs = [f"__fwl_x{place}" for place in range(len(regressors))]
-    ys = [f"__fwl_y{place}" for place in range(len(targets))]
-    inputs = dict(zip(xs + ys, map(number, regressors + targets), strict=True))
-    inputs["__fwl_w"] = pl.lit(1.0) if weights is None else number(weights)
-    complete = pl.all_horizontal(pl.col(name).is_not_null() for name in inputs)
-    weight = pl.col("__fwl_w")
-
-    def inner(product: pl.Expr) -> pl.Expr:
-        total = (weight * product).sum()
-        return total.over(groups) if groups else total
-
-    def squares(name: str) -> pl.Expr:
-        return inner(pl.col(name) ** 2)
-
-    centred = [pl.col(name) - inner(pl.col(name)) / inner(pl.lit(1.0)) for name in xs + ys]
-    work = (
-        frame.lazy()
-        .with_columns(**inputs)
-        .with_columns(pl.when(complete).then(pl.col(name)).alias(name) for name in inputs)
-        .with_columns((CONSTANT * squares(name)).alias(f"{name}_floor") for name in xs)
-        # The second centring removes what rounding left of a large mean.
-        .with_columns(centred)
-        .with_columns(centred)
-        .with_columns(pl.col(f"{name}_floor") + COLLINEAR * squares(name) for name in xs)
-    )
-    # Modified Gram-Schmidt: stable, and each step is a plain window expression.
-    for place, name in enumerate(xs):
-        x, size = pl.col(name), squares(name)
-        direction = pl.when(size > pl.col(f"{name}_floor")).then(x / size).otherwise(0.0)
-        work = work.with_columns(__fwl_step=direction).with_columns(
-            pl.col(later) - pl.col("__fwl_step") * inner(x * pl.col(later))
-            for later in xs[place + 1 :] + ys
-        )
-    return work.with_columns(
-        pl.col(y).alias(f"{name}_residual")
+    xs, ys = numbered("__x", exprs(covariates)), numbered("__y", exprs(columns))
+    groups = {f"__by{place}": one for place, one in enumerate(exprs(by))} or {"__by": pl.lit(0)}
+    weight = pl.lit(1.0) if weights is None else number(weights)
+    complete = pl.all_horizontal(pl.col(name).is_not_null() for name in (*xs, *ys, "__w"))
+    rows = frame.lazy().with_columns(**xs, **ys, **groups, __w=weight).cache()
+    fits = regress(rows.filter(complete), [*xs], [*ys], [*groups], pl.col("__w"))
+    outputs = {
+        f"{name}_residual": pl.when(complete).then(residual(y, [*xs]))
         for y, name in zip(ys, output_names(columns), strict=True)
-    ).drop(pl.selectors.starts_with("__fwl_"))
+    }
+    return (
+        rows.join(fits, on=[*groups], how="left", nulls_equal=True, maintain_order="left")
+        .with_columns(**outputs)
+        .drop(*xs, *ys, *groups, "__w", pl.selectors.starts_with(FIT))
+    )

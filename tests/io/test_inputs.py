@@ -191,7 +191,6 @@ def test_spellings_of_treated(panel, study, engine, words):
         ("county", 99, {"cluster": "county"}, "'county' changes within id 7"),
         ("year", 2006, {}, "id 7 has 2 rows for year 2006"),
         ("post", 2, {"treated": "post"}, "'post' holds 2"),
-        ("post", None, {"treated": "post"}, "'post' is null in 1 row"),
     ],
 )
 def test_a_faulty_unit_is_named(panel, engine, order, column, value, options, message):

@@ -7,6 +7,7 @@ from polars.io.plugins import register_io_source
 
 import fdid_polars as fd
 from fdid_polars import lazy
+from tests import brute_force
 from tests.panels import changed, fit, shuffled
 
 COLUMNS = {"outcome": "y", "unit": "id", "time": "year", "first_treated": "start"}
@@ -33,7 +34,11 @@ def test_building_a_plan_reads_no_data(panel):
     differences = lazy.long_differences(rows, **COLUMNS, keep=["age", "w", "county"])
     effects = lazy.cohort_effects(differences, covariates="age", weights="w")
     scores = lazy.scores(differences, covariates="age", weights="w")
+    paths = lazy.unit_paths(rows, **COLUMNS, keep=["age", "w"])
     plans = {
+        "event_study": lazy.event_study(rows, **COLUMNS, covariates="age", weights="w"),
+        "unit_paths": paths,
+        "cell_moments": lazy.cell_moments(paths, covariates="age", weights="w"),
         "demean_two_way": rows.select(lazy.demean_two_way("y", unit="id", time="year")),
         "fwl_residuals": lazy.fwl_residuals(rows, "y", covariates="age", by="year"),
         "long_differences": differences,
@@ -46,7 +51,17 @@ def test_building_a_plan_reads_no_data(panel):
     for plan in plans.values():
         assert plan.collect_schema() and "python_udf" not in plan.explain()
     assert not reads
-    assert all(plan.collect().height for plan in plans.values()) and reads
+    found = {name: plan.collect() for name, plan in plans.items()}
+    assert reads and all(found[name].schema == plans[name].collect_schema() for name in plans)
+
+    wide = brute_force.Wide.of(panel, ["age"], "w", "county")
+    expected = brute_force.estimate(wide)
+    cells = expected.event_time != -1
+    np.testing.assert_allclose(found["event_study"]["estimate"], expected.estimate, atol=1e-10)
+    np.testing.assert_allclose(found["event_effects"]["estimate"], expected.estimate[cells])
+    np.testing.assert_allclose(
+        found["covariance_surface"]["covariance"], expected.covariance[cells][:, cells].ravel()
+    )
 
 
 @pytest.mark.parametrize("weights", [None, "w"])

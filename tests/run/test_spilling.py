@@ -1,22 +1,19 @@
-"""Past the memory limit: the same answer, a private folder, and nothing left behind."""
+"""Past the memory limit: the same answer, and nothing left behind."""
 
 import errno
 import io
 import os
-import stat
 import sys
+import tempfile
 from functools import partial
-from pathlib import Path
 
 import polars as pl
 import pytest
 from polars.io.plugins import register_io_source
-from tqdm import tqdm
 
 import fdid_polars as fd
-from fdid_polars.engines import by_unit, resources
-from fdid_polars.engines.census import Censuses
-from fdid_polars.engines.resources import SpillFolder
+from fdid_polars.run import by_unit, progress
+from fdid_polars.run.spill import SpillFile
 from tests import brute_force
 from tests.panels import assert_same, clean_panel, fit, shuffled
 
@@ -27,16 +24,16 @@ ORDERS = {"unit": ROWS, "period": ROWS.sort("year"), "shuffled": shuffled(ROWS)}
 
 
 @pytest.fixture
-def spilled(monkeypatch):
-    """Each spill file's folder, and that folder's permissions."""
-    seen, new_file = [], SpillFolder.new_file
+def spilled(monkeypatch, tmp_path):
+    """For each write to disk, the names that the folder ``spill`` shows."""
+    seen, write = [], SpillFile.write
 
-    def watched(folder):
-        path = new_file(folder)
-        seen.append((path.parent, stat.S_IMODE(path.parent.stat().st_mode)))
-        return path
+    def watched(file, item):
+        place = write(file, item)
+        seen.append(list((tmp_path / "spill").iterdir()))
+        return place
 
-    monkeypatch.setattr(SpillFolder, "new_file", watched)
+    monkeypatch.setattr(SpillFile, "write", watched)
     return seen
 
 
@@ -48,18 +45,17 @@ def test_spilling_gives_the_same_answer(tmp_path, spilled, order):
     before = source.read_bytes()
     study = fit(source, **OPTIONS, memory_limit="20kB", spill_dir=folder, block_rows=500)
     assert_same(study, brute_force.estimate(brute_force.Wide.of(ROWS, ["age"], "w", "county")))
-    assert len(spilled) > 5 and all(path.parent == folder for path, _ in spilled)
-    assert os.name == "nt" or all(mode == 0o700 for _, mode in spilled)
+    assert len(spilled) > 5 and (os.name == "nt" or not any(spilled))
     assert not list(folder.iterdir()) and source.read_bytes() == before
 
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_a_full_folder(tmp_path, monkeypatch, order):
-    class Full(io.FileIO):
+    class Full(io.BytesIO):
         def write(self, _):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr(Path, "open", lambda path, mode: Full(path, mode))
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: Full())
     with pytest.raises(fd.FdidError, match=r"spill folder.*No space left.*spill_dir="):
         fit(ORDERS[order], **OPTIONS, memory_limit="20kB", spill_dir=tmp_path)
     assert not list(tmp_path.iterdir())
@@ -75,11 +71,10 @@ def test_a_folder_that_cannot_be_written_fails_at_once(panel, tmp_path):
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError])
 def test_an_interrupted_run_leaves_nothing(tmp_path, monkeypatch, failure):
-    def interrupt(_):
-        assert list(tmp_path.rglob("*.arrow"))
+    def interrupt(*_):
         raise failure
 
-    monkeypatch.setattr(Censuses, "of", interrupt)
+    monkeypatch.setattr(SpillFile, "read", interrupt)
     with pytest.raises(failure):
         fit(ORDERS["shuffled"], memory_limit="20kB", spill_dir=tmp_path)
     assert not list(tmp_path.iterdir())
@@ -106,13 +101,15 @@ def test_several_outcomes_come_from_one_scan_of_the_columns_used():
 
 
 @pytest.mark.parametrize(
-    ("terminal", "progress", "shown"),
+    ("terminal", "wanted", "shown"),
     [(True, True, True), (False, True, False), (True, False, False)],
 )
-def test_progress_shows_only_where_somebody_watches(capsys, monkeypatch, terminal, progress, shown):
-    monkeypatch.setattr(resources, "tqdm", lambda **options: tqdm(**options | {"delay": 0}))
+def test_progress_shows_only_where_somebody_watches(capsys, monkeypatch, terminal, wanted, shown):
+    monkeypatch.setattr(progress, "DELAY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", partial(bool, terminal))
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    fit(ROWS, progress=progress)
+    fit(ROWS, **OPTIONS, estimator="doubly_robust", progress=wanted)
     output = capsys.readouterr()
-    assert ("Reading" in output.err) == shown and not output.out
+    for label in ("Reading", "Moments", "Propensity score, pass 2", "Weighting", "Errors"):
+        assert (label in output.err) == shown
+    assert not output.out

@@ -1,0 +1,114 @@
+"""Panels in which no cell can be laid out, each with its cause and its fix."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from fdid_polars.base.errors import ArgumentError, DesignError, PanelError
+from fdid_polars.base.phrases import argument, counted, either, joined
+from fdid_polars.estimate.first_pass import FirstPass
+from fdid_polars.io import faults
+from fdid_polars.io.columns import Columns
+from fdid_polars.io.periods import Periods
+from fdid_polars.spec.combinations import CROSS_SECTIONS
+from fdid_polars.spec.options import Options
+
+
+def check_outcome(options: Options, periods: Periods, first: FirstPass, outcome: str) -> None:
+    faults.raise_row_faults(first.counts.tally, options)
+    if len(periods) < 2:
+        raise DesignError(f"Column {options.time!r} has one period; an event study needs two.")
+    if not first.counts.observed.any():
+        weighted = " with a positive weight" * (options.weights is not None)
+        raise PanelError(f"Column {outcome!r} is missing in every row{weighted}; check it.")
+    if not options.cross_sections and not first.counts.repeated:
+        raise PanelError(
+            f"No {options.unit!r} has an outcome in more than one period, so this is no panel. If "
+            f"each period has other people, fit repeated cross-sections with {CROSS_SECTIONS}; "
+            "otherwise name the column that follows a unit over time."
+        )
+
+
+def check_baseline(columns: Columns, periods: Periods) -> None:
+    if columns.baseline is None:
+        return
+    if abs(periods.keys - columns.baseline).min() > periods.slack:
+        raise ArgumentError(
+            f"{argument('baseline', columns.options.baseline)} is not a period of the data "
+            f"({_span(columns.options, periods)}). Name one, or 'first' or 'reference'."
+        )
+
+
+def check_groups(options: Options, periods: Periods, first: FirstPass) -> None:
+    cohorts = sorted(group for group in first.groups if group != periods.never)
+    context = _context(options, first.counts.tally)
+    if not cohorts:
+        subject = f"{argument('start', options.start)} and " if options.one_date else ""
+        raise DesignError(
+            f"No unit starts treatment after the first period and by the last "
+            f"({_span(options, periods)}). Check {subject}column {options.treatment!r}.{context}"
+        )
+    if options.controls == "last" and len(cohorts) < 2:
+        raise DesignError(
+            f"There are no controls: {argument('controls', 'last')} needs two cohorts, and there "
+            f"is one. Use {argument('controls', 'never')} with units that are never "
+            f"treated.{context}"
+        )
+    if periods.never in first.groups or first.groups[cohorts[0]].dose_varies:
+        return
+    if options.one_date:
+        raise DesignError(
+            f"There are no controls: all units have the same value of {options.treatment!r}. "
+            f"Add units with 0, or give a dose that varies.{context}"
+        )
+    if options.controls == "never" or len(cohorts) < 2:
+        ways = (either(f'controls="{way}"', f"--controls {way}") for way in ("not_yet", "last"))
+        raise DesignError(
+            "There are no controls: no unit is never treated. With two or more cohorts, use "
+            f"{' or '.join(ways)}; if a code marks the never treated, name it with "
+            f"{argument('never_treated')}.{context}"
+        )
+
+
+def check_table(options: Options, periods: Periods, table: pl.DataFrame) -> None:
+    if table.is_empty():
+        raise DesignError(
+            f"No cohort has the period that {argument('reference', options.reference)} names "
+            f"({_span(options, periods)}). Choose a later one."
+        )
+    if options.spacing == "calendar" and (count := table["cohort"].n_unique()) > 1:
+        raise DesignError(
+            f"{argument('spacing', 'calendar')} needs one start date, and there are {count} "
+            f"cohorts; use {argument('spacing', 'observed')}, or study one cohort at a time."
+        )
+    if table["outside"][0]:
+        raise DesignError(
+            f"No cohort covers {window_text(options)}: event times run from "
+            f"{table['earliest'][0]:g} to {table['latest'][0]:g}. Choose a window inside that."
+        )
+
+
+def window_text(options: Options) -> str:
+    low, high = options.window[0], options.window[1]
+    return either(f"window=({low:g}, {high:g})", f"--window {low:g} {high:g}")
+
+
+def draws_noun(options: Options) -> str:
+    """What the data's own counts are of."""
+    return "row" if options.cross_sections else "unit"
+
+
+def _span(options: Options, periods: Periods) -> str:
+    return f"{options.time} runs from {periods.label(0)} to {periods.label(len(periods) - 1)}"
+
+
+def _context(options: Options, tally: faults.Tally) -> str:
+    reasons = [
+        f"{counted(count, draws_noun(options))}: {reason}"
+        for (kind, reason), count in sorted((+tally).items())
+        if kind == faults.LEFT_OUT
+    ]
+    context = f" Left out were {joined(reasons)}." if reasons else ""
+    if tally[faults.ZERO_ADOPTION]:
+        context += f" If 0 means never treated, pass {argument('never_treated', 0)}."
+    return context

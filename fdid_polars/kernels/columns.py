@@ -1,0 +1,67 @@
+"""polars columns as numpy sees them, with as little copying as can be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from fdid_polars.base.arrays import Array, Floats, Ints, Mask
+from fdid_polars.io import faults
+
+UNSET = np.int64(0x7FF8_0000_F00D_CAFE)
+"""A NaN that no arithmetic produces. It tells an absent row from a missing value."""
+
+
+def fingerprints(column: pl.Series, seed: int = 0) -> Ints:
+    """64 bits for each value: a number's own, or else a hash. Null has its own pattern."""
+    if column.dtype in (pl.Int64, pl.UInt64, pl.Float64) and not column.has_nulls():
+        return column.to_numpy().view(np.int64)
+    if column.dtype.is_signed_integer() and column.dtype != pl.Int128:
+        return column.cast(pl.Int64).fill_null(int(UNSET) + 1).to_numpy()
+    return column.hash(seed).to_numpy().view(np.int64)
+
+
+def finite(role: str, values: Floats, tally: faults.Tally, counts: Array | None = None) -> Floats:
+    """Count impossible values, and blank them so that the scan can finish counting."""
+    tests = {faults.INFINITE: np.isinf(values)}
+    if role == "weight":
+        tests[faults.NEGATIVE] = values < 0
+    for kind, bad in tests.items():
+        if bad.any():
+            tally[kind, role] += int(bad.sum() if counts is None else counts[bad].sum())
+            values = np.where(bad, np.nan, values)
+    return values
+
+
+def changes(column: pl.Series) -> Mask:
+    """Whether each row after the first differs from the row before it."""
+    if not (column.dtype.is_integer() or column.dtype == pl.Float64) or column.has_nulls():
+        return column.slice(1).ne_missing(column.slice(0, len(column) - 1)).to_numpy(writable=True)
+    differs, last = np.empty(len(column), dtype=bool), None
+    for at, values in views(column):
+        differs[at] = values[0] != last
+        np.not_equal(values[1:], values[:-1], out=differs[at + 1 : at + len(values)])
+        last = values[-1]
+    return differs[1:]
+
+
+def run_starts(column: pl.Series) -> Ints:
+    return np.concatenate([[0], np.flatnonzero(changes(column)) + 1])
+
+
+def views(column: pl.Series) -> Iterator[tuple[int, Array]]:
+    """Each chunk and its first row. Joining them would cost more than comparing them does."""
+    at = 0
+    for chunk in column.get_chunks():
+        if len(chunk):
+            yield at, chunk.to_numpy()
+            at += len(chunk)
+
+
+def placed_rows(rows: pl.DataFrame, tally: faults.Tally) -> pl.DataFrame:
+    """Count and drop the rows without a unit or a time."""
+    roles = [role for role in ("unit", "time") if role in rows and rows[role].has_nulls()]
+    tally.update({(faults.NULL, role): rows[role].null_count() for role in roles})
+    return rows.drop_nulls(roles) if roles else rows

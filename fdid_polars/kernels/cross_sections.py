@@ -1,0 +1,70 @@
+"""Rows of repeated cross-sections as blocks, with like rows merged where that changes nothing."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import polars as pl
+
+from fdid_polars.io import faults
+from fdid_polars.io.periods import Periods
+from fdid_polars.kernels.block import Block, Reading
+from fdid_polars.kernels.columns import finite, placed_rows
+from fdid_polars.kernels.unit_values import read_values
+from fdid_polars.spec.options import Options
+
+
+def merges_rows(options: Options) -> bool:
+    """Without covariates, a cluster's scores depend on its rows only through weighted means."""
+    return options.cluster is not None and not options.covariates
+
+
+def row_block(rows: pl.DataFrame, reading: Reading, periods: Periods) -> Block:
+    options = reading.columns.options
+    tally: faults.Tally = Counter()
+    rows, count = placed_rows(rows, tally), None
+    if merges_rows(options):
+        rows = _merged(rows, options.outcome_roles)
+        count = rows["count"].to_numpy()
+    cells = {
+        role: finite(role, rows[role].to_numpy(), tally, count)[:, None]
+        for role in options.outcome_roles
+    }
+    levels: dict[int, Any] = {}
+    values = {
+        role: read_values(role, rows[role], reading, tally, levels, count)
+        for role in rows.columns
+        if role not in ("time", "count", *cells)
+    }
+    period = periods.index_of(rows["time"].to_numpy())
+    return Block(periods, None, cells, values, tally, levels, period=period, count=count)
+
+
+def _merged(rows: pl.DataFrame, outcomes: list[str]) -> pl.DataFrame:
+    """One row for each cluster, group and period, with the ``count`` and weight of its rows."""
+    weighted = "weight" in rows
+    weight = pl.col("weight") if weighted else pl.len().cast(pl.Float64)
+    keys = [role for role in rows.columns if role not in (*outcomes, "weight")]
+    # Missing and impossible values stay apart, each kind on its own, so that they are counted.
+    tests = {role: pl.col(role).is_finite() for role in outcomes}
+    if weighted:
+        tests["weight"] = weight.is_finite() & (weight > 0)
+    tidy = rows.select(test.all(ignore_nulls=False).alias(role) for role, test in tests.items())
+    odd = {
+        f"odd {role}": pl.when(test).then(1.0).otherwise(role)
+        for role, test in tests.items()
+        if not tidy[role].item()
+    }
+    means = {
+        role: (weight * pl.col(role)).sum() / weight.sum() if weighted else pl.col(role).mean()
+        for role in outcomes
+    }
+    merged = (
+        rows.lazy()
+        .with_columns(**odd)
+        .group_by(*keys, *odd)
+        .agg(**means, weight=weight.sum() if weighted else weight, count=pl.len().cast(pl.Float64))
+    )
+    restored = {name[4:]: pl.when(pl.col(name) == 1).then(name[4:]).otherwise(name) for name in odd}
+    return merged.with_columns(**restored).drop(*odd).collect()

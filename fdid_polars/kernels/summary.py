@@ -1,0 +1,86 @@
+"""Moments that replace many complete units by a few, so that one pass over the data is enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdid_polars.base.arrays import Floats, square_root
+from fdid_polars.kernels.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """Of outcomes less that of one period, the anchor, among units without covariates.
+
+    An estimate is linear in their w-weighted mean. A score is w times an affine function of them,
+    so a covariance needs their mean and centred cross-products under weights w^2.
+    """
+
+    units: int
+    weight: float
+    mean: Floats
+    square_weight: float
+    square_mean: Floats
+    cross: Floats
+
+    @classmethod
+    def of(cls, outcome: Floats, weight: Floats | None, anchor: int) -> Summary:
+        # Unit levels, then period means, go before anything is squared.
+        paths = np.subtract(outcome.T, outcome[:, anchor].copy(), order="C")
+        if weight is None:
+            count = len(outcome)
+            mean = paths.sum(axis=1) / count
+            paths -= mean[:, None]
+            return cls(count, count, mean, count, mean, paths @ paths.T)
+        mass, square_mass = float(weight.sum()), float(weight @ weight)
+        mean, square_mean = paths @ weight / mass, paths @ weight**2 / square_mass
+        paths -= square_mean[:, None]
+        paths *= weight
+        return cls(len(outcome), mass, mean, square_mass, square_mean, paths @ paths.T)
+
+    @property
+    def is_accurate(self) -> bool:
+        """Whether every difference of two periods keeps ten digits. A wild anchor costs them."""
+        own = np.diag(self.cross)
+        error = 1e-6 * own + 1e-14 * self.square_weight * self.square_mean**2
+        spare = (own - error)[:, None] + (own - error) - 2 * self.cross
+        np.fill_diagonal(spare, 0)
+        return bool((spare >= 0).all())
+
+    def __add__(self, other: Summary) -> Summary:
+        """Chan, Golub and LeVeque's update."""
+        weight, square_weight = self.weight + other.weight, self.square_weight + other.square_weight
+        gap, part = other.square_mean - self.square_mean, other.square_weight / square_weight
+        return Summary(
+            self.units + other.units,
+            weight,
+            self.mean + (other.mean - self.mean) * (other.weight / weight),
+            square_weight,
+            self.square_mean + gap * part,
+            self.cross + other.cross + np.outer(gap * (self.square_weight * part), gap),
+        )
+
+    def same_mean(self, group: int) -> Units:
+        """One unit with the same weight and mean: it gives the same estimate."""
+        return self._units(self.mean[None, :], self.weight, group)
+
+    def same_spread(self, group: int) -> Units:
+        """Two units a period with the same w^2 moments: they give the same covariance."""
+        count = len(self.mean)
+        away = square_root(self.cross).T * np.sqrt(count / self.square_weight)
+        paths = self.square_mean + np.vstack([away, -away])
+        return self._units(paths, np.sqrt(self.square_weight / (2 * count)), group)
+
+    def _units(self, paths: Floats, weight: float, group: int) -> Units:
+        rows = len(paths)
+        count = np.zeros(rows)
+        count[0] = self.units
+        return Units(
+            paths,
+            np.full(rows, group),
+            np.ones(rows, dtype=bool),
+            weight=np.full((rows, 1), float(weight)),
+            count=count,
+        )
