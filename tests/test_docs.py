@@ -94,5 +94,5 @@ def test_the_case_studies_example(tmp_path):
     home, bargain = python(tmp_path, ROOT / "examples/case_studies.py", outside_data()).split(
         "Duty"
     )
-    assert "[23.11, 44]" in home and "not validated" not in home
-    assert "not validated" in bargain and "no significant effect" in bargain
+    assert "from event time 24 to 44" in home and "not validated" not in home
+    assert "not validated" in bargain and "No significant effect" in bargain

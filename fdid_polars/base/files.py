@@ -14,6 +14,7 @@ import polars as pl
 from fdid_polars.base.errors import FileError
 
 PathLike = str | os.PathLike[str]
+NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> Path:
@@ -47,5 +48,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 def write_csv(path: PathLike, table: pl.DataFrame) -> Path:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    safe = table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}"))
+    texts = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
+    formula = texts.str.contains(r"^[=+\-@\t\r]") & ~texts.str.contains(f"^{NUMBER}$")
+    safe = table.with_columns(pl.when(formula).then("'" + texts).otherwise(texts).name.keep())
     return write_atomically(path, safe.write_csv())

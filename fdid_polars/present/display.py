@@ -10,64 +10,69 @@ import polars as pl
 
 from fdid_polars.base.record import Record
 from fdid_polars.inference import tables
-from fdid_polars.inference.analysis import VERDICTS, Analysis
-from fdid_polars.present import wording
+from fdid_polars.inference.analysis import Analysis
+from fdid_polars.present.words import bands, numbers, study, verdicts
 
 _WIDTH = 100
 _MOST_ROWS = 60
+_INTERVALS = "lower and upper: pointwise 95% intervals."
+_BASIS = "What this rests on"
 
 
 def study_text(record: Record, with_warnings: bool = True) -> str:
-    table = tables.with_calendar(tables.estimates(record, 0.05), record)
     return "\n".join(
         [
-            wording.heading(record),
-            _wrapped(wording.describe_study(record)),
+            study.heading(record),
+            wrapped(" ".join(study.basis(record))),
             "",
-            _text_table(table),
-            "lower and upper: pointwise 95% intervals.",
+            text_table(_estimates(record)),
+            _INTERVALS,
             *_warning_text(record.warnings if with_warnings else ()),
         ]
     )
 
 
 def result_text(analysis: Analysis, with_warnings: bool = True) -> str:
-    lines = [_result_heading(analysis), *map(_wrapped, _setting(analysis))]
-    for name in VERDICTS:
-        lines += ["", wording.verdict_title(name)]
-        lines += [_wrapped(line, "  ", "    ") for line in wording.verdict_lines(analysis, name)]
-    lines += ["", *map(_wrapped, wording.comparison(analysis))]
+    lines = [_result_heading(analysis)]
+    for name in verdicts.STRICT_FIRST:
+        lines += section(verdicts.title(name), verdicts.findings(analysis, name))
+    lines += ["", wrapped(verdicts.agreement(analysis))]
+    lines += section(_BASIS, basis(analysis))
     warnings = analysis.warnings if with_warnings else ()
     return "\n".join([*lines, *_warning_text(warnings)])
 
 
 def study_html(record: Record) -> str:
-    table = tables.with_calendar(tables.estimates(record, 0.05), record)
     return (
-        f"<div><h3>{escape(wording.heading(record))}</h3>"
-        f"{paragraphs([wording.describe_study(record)])}{html_table(table, _MOST_ROWS)}"
-        f"<p>lower and upper: pointwise 95% intervals.</p>{warnings_html(record.warnings)}</div>"
+        f"<div><h3>{escape(study.heading(record))}</h3>"
+        f"{paragraphs([' '.join(study.basis(record))])}{html_table(_estimates(record), _MOST_ROWS)}"
+        f"<p>{_INTERVALS}</p>{warnings_html(record.warnings)}</div>"
     )
 
 
 def result_html(analysis: Analysis) -> str:
     return (
-        f"<div><h3>{escape(_result_heading(analysis))}</h3>{paragraphs(_setting(analysis))}"
-        f"{verdicts_html(analysis)}{warnings_html(analysis.warnings)}</div>"
+        f"<div><h3>{escape(_result_heading(analysis))}</h3>"
+        f"{''.join(verdict_html(analysis, name) for name in verdicts.STRICT_FIRST)}"
+        f"{paragraphs([verdicts.agreement(analysis)])}<h4>{_BASIS}</h4>"
+        f"{paragraphs(basis(analysis))}{warnings_html(analysis.warnings)}</div>"
     )
 
 
-def verdicts_html(analysis: Analysis) -> str:
-    sections = [
-        f"<h4>{escape(wording.verdict_title(name))}</h4>"
-        + _bullets(wording.verdict_lines(analysis, name))
-        for name in VERDICTS
-    ]
-    return "".join(sections) + paragraphs(wording.comparison(analysis))
+def verdict_html(analysis: Analysis, name: str) -> str:
+    return f"<h4>{escape(verdicts.title(name))}</h4>{bullets(verdicts.findings(analysis, name))}"
+
+
+def basis(analysis: Analysis) -> list[str]:
+    return [bands.reference_band(analysis), " ".join(study.basis(analysis.curve.record))]
+
+
+def section(title: str, lines: Sequence[str]) -> list[str]:
+    return ["", title, *(wrapped(line, "  - ", "    ") for line in lines)]
 
 
 def warnings_html(warnings: Sequence[str]) -> str:
-    return f"<h4>Warnings</h4>{_bullets(warnings)}" if warnings else ""
+    return f"<h4>Warnings</h4>{bullets(warnings)}" if warnings else ""
 
 
 def paragraphs(lines: Sequence[str]) -> str:
@@ -84,28 +89,26 @@ def html_table(table: pl.DataFrame, most: int | None = None) -> str:
 
 
 def _result_heading(analysis: Analysis) -> str:
-    title = wording.heading(analysis.curve.record, "Honest event study")
-    return f"{title}, at the {wording.percent(analysis.alpha)} level"
+    title = study.heading(analysis.curve.record, "Honest event study")
+    return f"{title}, at the {numbers.percent(analysis.alpha)} level"
 
 
-def _setting(analysis: Analysis) -> list[str]:
-    return [wording.describe_study(analysis.curve.record), wording.describe_band(analysis)]
+def _estimates(record: Record) -> pl.DataFrame:
+    return tables.with_calendar(tables.estimates(record, 0.05), record)
 
 
-def _bullets(lines: Sequence[str]) -> str:
+def bullets(lines: Sequence[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def _wrapped(text: str, first: str = "", rest: str = "") -> str:
+def wrapped(text: str, first: str = "", rest: str = "") -> str:
     return textwrap.fill(
         text, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )
 
 
 def _warning_text(warnings: Sequence[str]) -> list[str]:
-    return (
-        ["", "Warnings", *(_wrapped(text, "  - ", "    ") for text in warnings)] if warnings else []
-    )
+    return section("Warnings", warnings) if warnings else []
 
 
 def _cells(table: pl.DataFrame, most: int | None) -> list[list[str]]:
@@ -120,7 +123,7 @@ def _cells(table: pl.DataFrame, most: int | None) -> list[list[str]]:
     return rows
 
 
-def _text_table(table: pl.DataFrame) -> str:
+def text_table(table: pl.DataFrame) -> str:
     rows = [table.columns, *_cells(table, _MOST_ROWS)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(

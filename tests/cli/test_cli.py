@@ -34,7 +34,7 @@ def test_the_demo(tmp_path):
     for words in (
         "l_homicide",
         "std_error",
-        "Published verdict",
+        "Fang-Liebl verdict",
         "Strict verdict",
         "honest.vl.json",
     ):
@@ -84,7 +84,7 @@ def test_estimates_made_elsewhere(fdid):
     files = [outside_data(f"work_from_home_{part}.csv") for part in ("estimates", "covariance")]
     band = "--band anticipation --last-unaffected -2 --lower 1.8 --upper 1.5"
     output = fdid(f"honest {band}", "--estimates", files[0], "--covariance", files[1])
-    assert "is validated" in output.out and "positive effect on [23.11, 44]" in output.out
+    assert "is validated" in output.out and "positive effect from event time 24 to 44" in output.out
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_pages_draw_offline(browser, tmp_path, save):
         browser, getattr(demo.castle_result(), save)(tmp_path / "page.html", title)
     ) as page:
         assert page.locator("#chart svg .mark-area path").count() >= 4
-        assert "Published verdict" in page.inner_text("body") and page.title() == title
+        assert "verdict" in page.inner_text("body") and page.title() == title
 
 
 BANDS = {

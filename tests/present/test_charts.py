@@ -107,14 +107,12 @@ def test_the_honest_chart_explains_itself(result, tmp_path):
         "Testing",
     ):
         assert words in text
-    assert "Published verdict: band not validated; significant positive effect" in text
+    assert "Fang-Liebl verdict: significant positive effect" in text
 
 
 def test_the_subtitle_names_the_other_verdict_when_it_differs(tmp_path):
     differing = independent([-3, -2, 0], [0, 0, 2.2]).honest(fd.anticipation_band(-2, 0.1, 0.1))
-    assert "Strict verdict: band not validated; no significant" in drawn_text(
-        differing.chart(), tmp_path
-    )
+    assert "Strict verdict: no significant" in drawn_text(differing.chart(), tmp_path)
     assert "Strict" not in drawn_text(differing.study.honest().chart(), tmp_path)
 
 

@@ -11,8 +11,8 @@ import polars as pl
 from fdid_polars.base.arrays import Floats
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.curve import Curve
-from fdid_polars.present import wording
 from fdid_polars.present.charts import style
+from fdid_polars.present.words import numbers
 
 _TILES = 68  # Squared, it stays under Altair's limit of 5,000 rows.
 
@@ -133,7 +133,7 @@ def sensitivity_chart(
         )
     )
     level = alt.Chart(
-        pl.DataFrame({"p": [analysis.alpha], "label": [f"{wording.percent(analysis.alpha)} level"]})
+        pl.DataFrame({"p": [analysis.alpha], "label": [f"{numbers.percent(analysis.alpha)} level"]})
     )
     layers = [
         level.mark_rule(color=style.MUTED, strokeWidth=0.8, aria=False).encode(y),

@@ -14,9 +14,9 @@ from fdid_polars.base.record import Record
 from fdid_polars.inference import reference, tables
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.curve import Curve
-from fdid_polars.present import wording
 from fdid_polars.present.charts import style
 from fdid_polars.present.charts.style import Frame
+from fdid_polars.present.words import bands, numbers, study, verdicts
 
 _CURVE_POINTS = 400
 ESTIMATES = "Estimates (open: reference period)"
@@ -24,7 +24,7 @@ SPANS = "Significant span"
 
 
 def band_names(alpha: float, verdict: str) -> dict[str, str]:
-    wide, narrow = wording.percent(1 - alpha), wording.percent(1 - 2 * alpha)
+    wide, narrow = numbers.percent(1 - alpha), numbers.percent(1 - 2 * alpha)
     if verdict == "published":
         return {"validation": f"{narrow} inf band", "testing": f"{wide} sup band"}
     return {"validation": f"{narrow} strict validation band", "testing": f"{wide} strict sup band"}
@@ -212,7 +212,7 @@ def drawn_times(curve: Curve) -> Floats:
 
 
 def classical_chart(record: Record, alpha: float, frame: Frame) -> alt.LayerChart:
-    name = f"{wording.percent(1 - alpha)} pointwise intervals"
+    name = f"{numbers.percent(1 - alpha)} pointwise intervals"
     plot = Plot(record, frame, {}, {name: (style.MUTED, 1.2)})
     tips = {"lower": "Interval from", "upper": "Interval to"}
     layers = [
@@ -225,7 +225,7 @@ def classical_chart(record: Record, alpha: float, frame: Frame) -> alt.LayerChar
         "Open dot: reference period. Dotted line: treatment.",
         *warning_line(record.warnings),
     ]
-    heading = wording.heading(record) if frame.title is None else frame.title
+    heading = study.heading(record) if frame.title is None else frame.title
     return plot.assemble(layers, style.title(heading, subtitle, frame.width), "Event study plot")
 
 
@@ -245,7 +245,7 @@ def honest_chart(
     curve, record, band = analysis.curve, analysis.curve.record, analysis.band
     has_band, validates = band.kind != "none", analysis.tests[verdict].equivalence is not None
     names = band_names(analysis.alpha, verdict)
-    intervals = f"{wording.percent(1 - analysis.alpha)} pointwise intervals" if pointwise else None
+    intervals = f"{numbers.percent(1 - analysis.alpha)} pointwise intervals" if pointwise else None
     shown = [names["validation"] if validates or (panel and has_band) else None, names["testing"]]
     plot = honest_plot(record, frame, [*shown, "Reference band" if has_band else None], intervals)
     if not (panel or analysis.verdicts[verdict].spans):
@@ -286,7 +286,7 @@ def honest_chart(
     subtitle = verdict_lines(analysis, verdict) + (
         [] if panel else setting_lines(analysis, verdict)
     )
-    heading = wording.heading(record, "Honest event study") if frame.title is None else frame.title
+    heading = study.heading(record, "Honest event study") if frame.title is None else frame.title
     title = style.title(heading, subtitle, frame.width, 13 if panel else 15)
     return plot.assemble(layers, title, f"Honest event study plot. {subtitle[0]}")
 
@@ -294,13 +294,13 @@ def honest_chart(
 def verdict_lines(analysis: Analysis, verdict: str) -> list[str]:
     """The drawn verdict, and the other if it differs."""
     names = [verdict]
-    if analysis.differ or wording.spans_differ(analysis):
+    if verdicts.differ(analysis):
         names.append("strict" if verdict == "published" else "published")
-    return [wording.one_line(analysis, name) for name in names]
+    return [verdicts.one_line(analysis, name) for name in names]
 
 
 def setting_lines(analysis: Analysis, verdict: str) -> list[str]:
-    lines = [f"{wording.describe_band(analysis)} Dotted line: treatment."]
+    lines = [f"{bands.reference_band(analysis)} Dotted line: treatment."]
     if analysis.verdicts[verdict].validation_critical_value == 0:
         lines.append("The inf band has no width: its critical value was negative, so 0 is used.")
     return lines + warning_line(analysis.curve.record.warnings)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fdid_polars.inference import reference, tables
 from fdid_polars.inference.analysis import VERDICTS, Analysis
-from fdid_polars.present import display, wording
+from fdid_polars.present import display
 from fdid_polars.present.charts import style
 from fdid_polars.present.charts.event import SPANS, Plot, honest_plot
 from fdid_polars.present.charts.pages import page
@@ -23,6 +23,7 @@ from fdid_polars.present.charts.scenarios import (
     scenarios,
     starting_point,
 )
+from fdid_polars.present.words import numbers, study
 
 _FRAME = style.Frame(None, None, False, 760, 360)
 _LISTED_SPANS = 3
@@ -30,7 +31,7 @@ _LISTED_SPANS = 3
 
 def explorer_page(analysis: Analysis, title: str | None) -> str:
     record = analysis.curve.record
-    heading = title or wording.heading(record, "Honest event study")
+    heading = title or study.heading(record, "Honest event study")
     notes = [
         "Margins are distances from the band's centre; a fixed band's centre is zero. The date "
         "applies to anticipation and combined bands. Dotted line: treatment.",
@@ -39,14 +40,14 @@ def explorer_page(analysis: Analysis, title: str | None) -> str:
     ]
     if starting_point(analysis)[0] == AS_GIVEN:
         notes.append(f"'{AS_GIVEN}' is the band that this page was made with; margins widen it.")
-    before = f"<h1>{escape(heading)}</h1>{display.paragraphs([wording.describe_study(record)])}"
+    before = f"<h1>{escape(heading)}</h1>{display.paragraphs([' '.join(study.basis(record))])}"
     after = display.paragraphs(notes) + display.warnings_html(record.warnings)
     return page(heading, explorer_spec(analysis), before, after)
 
 
 def explorer_spec(analysis: Analysis) -> dict[str, Any]:
     curve, record, (pre, post) = analysis.curve, analysis.curve.record, scenario_times(analysis)
-    wide, narrow = wording.percent(1 - analysis.alpha), wording.percent(1 - 2 * analysis.alpha)
+    wide, narrow = numbers.percent(1 - analysis.alpha), numbers.percent(1 - 2 * analysis.alpha)
     names = [
         f"{narrow} validation band (published: inf band)",
         f"{wide} sup band",

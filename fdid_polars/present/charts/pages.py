@@ -12,7 +12,8 @@ import vl_convert
 
 from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import Analysis
-from fdid_polars.present import display, wording
+from fdid_polars.present import display
+from fdid_polars.present.words import numbers, study, verdicts
 
 
 def _vega_lite() -> str:
@@ -65,20 +66,21 @@ def chart_page(spec: dict[str, Any]) -> str:
 
 def report_page(analysis: Analysis, chart: alt.LayerChart, title: str | None) -> str:
     record = analysis.curve.record
-    heading = title or wording.heading(record, "Honest event study")
+    heading = title or study.heading(record, "Honest event study")
     table = tables.with_calendar(analysis.table(record.event_time), record)
     level = (
-        f"Tests are at the {wording.percent(analysis.alpha)} level. Method: Fang and Liebl (2026), "
+        f"Tests are at the {numbers.percent(analysis.alpha)} level. Method: Fang and Liebl (2026), "
         "arXiv:2512.06804."
     )
     sections = [
-        f"<h2>Verdicts</h2>{display.verdicts_html(analysis)}",
+        "<h2>Verdicts</h2>",
+        *(display.verdict_html(analysis, name) for name in verdicts.STRICT_FIRST),
         display.warnings_html(analysis.warnings),
         f"<h2>Estimates and bands</h2>{display.html_table(table)}",
         f"<h2>Sample</h2>{_sample(analysis)}",
     ]
     before = (
-        f"<h1>{escape(heading)}</h1>{display.paragraphs([wording.describe_study(record), level])}"
+        f"<h1>{escape(heading)}</h1>{display.paragraphs([' '.join(study.basis(record)), level])}"
     )
     return page(heading, chart.to_dict(), before, "".join(sections))
 

@@ -12,7 +12,6 @@ from fdid_polars.base.phrases import counted
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.curve import Curve
 from fdid_polars.io.periods import period_label
-from fdid_polars.present import wording
 from fdid_polars.present.charts import style
 from fdid_polars.present.charts.event import (
     classical_chart,
@@ -22,6 +21,7 @@ from fdid_polars.present.charts.event import (
     warning_line,
 )
 from fdid_polars.present.charts.style import Frame
+from fdid_polars.present.words import numbers, study
 
 
 def comparison_chart(analysis: Analysis, verdict: str, frame: Frame) -> alt.HConcatChart:
@@ -34,7 +34,7 @@ def comparison_chart(analysis: Analysis, verdict: str, frame: Frame) -> alt.HCon
     for (name, panel), offset in zip(panels.items(), (21, 6), strict=True):
         panel.title = alt.TitleParams(name, anchor="start", frame="group", offset=offset)
     notes = [*verdict_lines(analysis, verdict), *setting_lines(analysis, verdict)]
-    heading = wording.heading(record) if frame.title is None else frame.title
+    heading = study.heading(record) if frame.title is None else frame.title
     legends: Any = dict.fromkeys(("fill", "stroke", "strokeWidth"), "independent")
     return alt.HConcatChart(
         hconcat=list(panels.values()),
@@ -64,10 +64,10 @@ def cohort_chart(
     subject = "zero" if kind == "none" else f"its own {kind} band"
     notes = [
         f"Each cohort is tested on its own against {subject}, at the "
-        f"{wording.percent(analysis.alpha)} level. Dotted line: treatment.",
+        f"{numbers.percent(analysis.alpha)} level. Dotted line: treatment.",
         *warning_line(tuple(text for one in record.cohorts for text in one.record.warnings)),
     ]
-    heading = f"{wording.heading(record)}, by cohort" if frame.title is None else frame.title
+    heading = f"{study.heading(record)}, by cohort" if frame.title is None else frame.title
     return alt.ConcatChart(
         concat=panels,
         columns=columns,

@@ -1,0 +1,1 @@
+"""Publication tables: one layout, and a writer for each format."""

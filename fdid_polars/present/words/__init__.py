@@ -1,0 +1,1 @@
+"""Studies and verdicts in plain words."""

@@ -1,0 +1,73 @@
+"""Numbers and ranges of periods as a reader would say them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fdid_polars.base.record import Record
+from fdid_polars.inference.verdicts import Span
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def figure(value: float) -> str:
+    """Three digits, and no exponent for an amount in the thousands."""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def margin(value: float, up: bool) -> str:
+    """Three digits, rounded so that the printed margin does what its sentence says."""
+    if value <= 0:
+        return "0"
+    step = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return figure((math.floor(value / step) + up) * step)
+
+
+def series(words: Sequence[str], most: int = 12) -> str:
+    shown = list(words) if len(words) <= most else [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def period_names(record: Record) -> Sequence[str]:
+    """The calendar's where there is one start date, and otherwise the event times."""
+    return record.calendar or [f"{time:g}" for time in record.event_time]
+
+
+def runs(record: Record, spans: Sequence[Span]) -> list[tuple[str, str]]:
+    """The first and last of each run of observed periods that the spans cover."""
+    times, names = record.event_time, period_names(record)
+    inside = np.zeros(len(times), dtype=int)
+    for span in spans:
+        inside[(times >= span.start) & (times <= span.end)] = 1
+    ends = np.flatnonzero(np.diff(inside, prepend=0, append=0)).reshape(-1, 2)
+    return [(names[first], names[past - 1]) for first, past in ends.tolist()]
+
+
+def ranges(found: Sequence[tuple[str, str]], most: int = 12) -> str:
+    return series([first if first == last else f"{first} to {last}" for first, last in found], most)
+
+
+def when(record: Record, spans: Sequence[Span], most: int = 12) -> str:
+    """'from 2015 to 2019', 'in 2015 and 2017 to 2019', or the same in event times."""
+    found = runs(record, spans)
+    if not found:
+        return "only between observed periods"
+    single = len(found) == 1 and found[0][0] == found[0][1]
+    if len(found) == 1 and not single:
+        lead = "from" if record.calendar else "from event time"
+    else:
+        lead = "in" if record.calendar else "at event time" if single else "at event times"
+    return f"{lead} {ranges(found, most)}"
+
+
+def during(record: Record, start: float, end: float) -> str:
+    return when(record, [Span(start, end, 1)])

@@ -1,0 +1,139 @@
+"""Verdicts for a reader who has not read the paper: the finding, then what it rests on."""
+
+from __future__ import annotations
+
+from fdid_polars.base.record import Record
+from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.verdicts import Span, Verdict
+from fdid_polars.present.words import numbers, study
+
+# "Published" would sound like the finding of the study that the data come from.
+NAMES = {"strict": "Strict verdict", "published": "Fang-Liebl verdict"}
+STRICT_FIRST = tuple(NAMES)
+SIGNS = {1: "positive", -1: "negative"}
+NO_CLAIM = "no claim about the effect"
+NO_EFFECT = "no significant effect"
+VALIDATION = {
+    True: "reference band validated",
+    False: "reference band not validated",
+    None: "reference band not tested",
+}
+_SOURCES = {"strict": "the one to rely on", "published": "their tests as published"}
+
+
+def title(name: str) -> str:
+    return f"{NAMES[name]} ({_SOURCES[name]})"
+
+
+def other(name: str) -> str:
+    return "strict" if name == "published" else "published"
+
+
+def by_sign(verdict: Verdict) -> dict[str, list[Span]]:
+    found = {word: [one for one in verdict.spans if one.sign == at] for at, word in SIGNS.items()}
+    return {word: spans for word, spans in found.items() if spans}
+
+
+def effect(record: Record, verdict: Verdict, most: int = 12) -> str:
+    if verdict.relevance_p_value is None:
+        return NO_CLAIM
+    phrases = [
+        f"{word} effect {numbers.when(record, spans, most)}"
+        for word, spans in by_sign(verdict).items()
+    ]
+    return f"significant {', and '.join(phrases)}" if phrases else NO_EFFECT
+
+
+def one_lines(analysis: Analysis, name: str) -> list[str]:
+    """The verdict in one sentence, and then ever more briefly for where that does not fit."""
+    verdict, record = analysis.verdicts[name], analysis.curve.record
+    signs = " and ".join(by_sign(verdict))
+    bare = f"{signs} effect" if signs else effect(record, verdict)
+    tail = "" if analysis.band.kind == "none" else f"; {VALIDATION[verdict.validated]}"
+    short = NAMES[name].removesuffix(" verdict"), tail.replace("reference ", "")
+    return [
+        f"{NAMES[name]}: {effect(record, verdict, 3)}{tail}.",
+        f"{short[0]}: {effect(record, verdict, 2).removeprefix('significant ')}{short[1]}.",
+        f"{short[0]}: {bare}{short[1]}.",
+        f"{short[0]}: {bare}.",
+    ]
+
+
+def one_line(analysis: Analysis, name: str) -> str:
+    return one_lines(analysis, name)[0]
+
+
+def differ(analysis: Analysis) -> bool:
+    """Whether a reader would be told something else by the other verdict."""
+    record = analysis.curve.record
+    effects = {effect(record, verdict, 10**6) for verdict in analysis.verdicts.values()}
+    return analysis.differ or len(effects) > 1
+
+
+def findings(analysis: Analysis, name: str) -> list[str]:
+    lines = [_after_treatment(analysis, name), _before_treatment(analysis, name)]
+    return [*filter(None, lines), f"It uses {errors(analysis, name)}."]
+
+
+def errors(analysis: Analysis, name: str) -> str:
+    record = analysis.curve.record
+    if name == "published" or record.small_sample is None:
+        kind = study.errors_kind(record)
+        return "the study's standard errors" + f" ({kind})" * bool(record.settings)
+    if record.small_sample.kind == "pooled":
+        return "pooled errors, which assume that treated clusters are as noisy as the controls"
+    return "jackknife errors, which hold with few clusters"
+
+
+def agreement(analysis: Analysis) -> str:
+    if analysis.differ:
+        return (
+            "The verdicts differ. Rely on the strict one: Fang and Liebl's tests can reject a true "
+            f"null more often than {numbers.percent(analysis.alpha)} of the time."
+        )
+    if differ(analysis):
+        return "The verdicts agree in their conclusion, but differ on when the effect shows."
+    return "The verdicts agree."
+
+
+def _after_treatment(analysis: Analysis, name: str) -> str:
+    verdict, has_band = analysis.verdicts[name], analysis.band.kind != "none"
+    finding = effect(analysis.curve.record, verdict)
+    finding = finding[0].upper() + finding[1:]
+    if verdict.relevance_p_value is None:
+        return f"{finding}: {no_claim_reason(analysis, name)}."
+    beyond = (", beyond" if verdict.significant else " beyond") + " the bias allowed for"
+    finding += f"{beyond * has_band} ({numbers.p_value(verdict.relevance_p_value)})."
+    if verdict.largest_margin is None:
+        return finding
+    limit = numbers.margin(verdict.largest_margin, up=False)
+    if not verdict.significant:
+        return f"{finding} One would show only with margins of {limit} or less."
+    allowance = "with margins" if has_band else "if a bias is allowed for,"
+    return f"{finding} Some effect remains {allowance} of up to {limit} either way."
+
+
+def no_claim_reason(analysis: Analysis, name: str) -> str:
+    if analysis.verdicts[other(name)].relevance_p_value is None:
+        return "no estimate after treatment has any variance"
+    return "too few clusters inform it to bound its error"
+
+
+def _before_treatment(analysis: Analysis, name: str) -> str:
+    verdict = analysis.verdicts[name]
+    if analysis.band.kind == "none":
+        return ""
+    if verdict.equivalence_p_value is None or verdict.smallest_margins is None:
+        return "The reference band cannot be tested on the estimates before treatment."
+    lower, upper = (numbers.margin(one, up=True) for one in verdict.smallest_margins)
+    p, margins = numbers.p_value(verdict.equivalence_p_value), f"{lower} below and {upper} above"
+    if verdict.validated:
+        return (
+            f"The reference band is validated ({p}): before treatment, the bias stays inside it. "
+            f"That holds for any margins over {margins}."
+        )
+    return (
+        f"The reference band is not validated ({p}): the estimates before treatment do not show "
+        f"that the bias stays inside it, which is no proof of the opposite. It would take margins "
+        f"over {margins}."
+    )
