@@ -8,10 +8,12 @@ from fdid_polars.api import plans as _plans  # noqa: F401  (adds lazy.event_stud
 from fdid_polars.api.fitting import event_study
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import save_chart
-from fdid_polars.api.study import Average, EventStudy
+from fdid_polars.api.study import EventStudy
 from fdid_polars.base.errors import FdidError, FdidWarning
 from fdid_polars.base.notices import Notice
+from fdid_polars.inference.averages import Average
 from fdid_polars.inference.bands import Band
+from fdid_polars.inference.pretrend import PretrendTest
 from fdid_polars.inference.reference import (
     ReferenceBand,
     anticipation_band,
@@ -19,6 +21,7 @@ from fdid_polars.inference.reference import (
     fixed_band,
     trend_band,
 )
+from fdid_polars.inference.robust.intervals import RobustInterval
 from fdid_polars.inference.verdicts import Span, Verdict
 
 __version__ = "0.1.0"
@@ -31,7 +34,9 @@ __all__ = [
     "FdidWarning",
     "HonestResult",
     "Notice",
+    "PretrendTest",
     "ReferenceBand",
+    "RobustInterval",
     "Span",
     "Verdict",
     "anticipation_band",

@@ -9,8 +9,9 @@ import polars as pl
 
 from fdid_polars.api.result_output import ResultOutput
 from fdid_polars.base.notices import Notice
-from fdid_polars.inference import tables
+from fdid_polars.inference import averages, tables
 from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.averages import Average
 from fdid_polars.inference.reference import ReferenceBand
 from fdid_polars.inference.verdicts import Verdict
 
@@ -44,7 +45,7 @@ class HonestResult(ResultOutput):
 
     @property
     def strict(self) -> Verdict:
-        """The tests that hold their level: they allow for the noise in the band's centre."""
+        """The tests that hold their level: they allow for few clusters, and a noisy centre."""
         return self._verdicts["strict"]
 
     @property
@@ -79,6 +80,17 @@ class HonestResult(ResultOutput):
         return tables.with_calendar(
             self._analysis.table(self._study.event_time), self._study._record
         )
+
+    def average(self, lo: float | None = None, hi: float | None = None) -> Average:
+        """An interval for the mean effect from ``lo`` to ``hi`` that allows for the band's bias.
+
+        The ``estimate`` is net of the band's centre (for a combined band, of the mean of its two).
+        Errors are the strict verdict's. By default the range is all treated periods.
+        """
+        analysis = self._analysis
+        first, last = averages.treated_range(analysis.curve.record)
+        lo, hi = first if lo is None else lo, last if hi is None else hi
+        return averages.honest_average(analysis.curve, analysis.band, lo, hi, self.alpha)
 
     def sensitivity(self, lower: Any = None, upper: Any = None) -> pl.DataFrame:
         """Both verdicts over a grid of margins: equal ones from ``lower``, or all pairs of both."""

@@ -4,21 +4,31 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats, frozen
+from fdid_polars.base.arrays import frozen
 from fdid_polars.base.errors import FileError
 from fdid_polars.base.files import PathLike, write_atomically
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.record import Cohort, CovariatePath, Record, SampleCount
+from fdid_polars.base.phrases import either
+from fdid_polars.base.record import (
+    Cohort,
+    CovariateBalance,
+    CovariatePath,
+    Record,
+    SampleCount,
+    SmallSample,
+    TreatedWeight,
+)
 
 FORMAT = "fdid-study"
-VERSION = 1
+VERSION = 2
+
+_Part = TypeVar("_Part", CovariatePath, SmallSample, TreatedWeight)
 
 
 def save_record(record: Record, path: PathLike) -> Path:
@@ -44,8 +54,9 @@ def load_record(path: PathLike) -> Record:
             "Upgrade fdid-polars."
         )
     try:
-        if version == VERSION and document["sha256"] == _digest(document["study"]):
-            return _decode(document["study"])
+        study = document["study"]
+        if version in (1, VERSION) and document["sha256"] == _digest(study):
+            return _decode(_from_version_1(study) if version == 1 else study)
     except (KeyError, TypeError, ValueError) as error:
         raise FileError(damaged) from error
     raise FileError(damaged)
@@ -61,18 +72,19 @@ def encode(record: Record) -> dict[str, Any]:
         "df": record.df,
         "n_units": record.n_units,
         "n_clusters": record.n_clusters,
+        "n_observations": record.n_observations,
         "warnings": list(record.warnings),
+        "notices": [
+            {"code": notice.code, "text": notice.text, "command_text": notice._command_text}
+            for notice in record.notices
+        ],
         "calendar": None if record.calendar is None else list(record.calendar),
         "settings": dict(record.settings),
         "sample": [row._asdict() for row in record.sample],
-        "covariates": [
-            {
-                "name": path.name,
-                "estimate": _nulls(path.estimate),
-                "std_error": _nulls(path.std_error),
-            }
-            for path in record.paths
-        ],
+        "covariates": [_encode_part(path) for path in record.paths],
+        "small_sample": record.small_sample and _encode_part(record.small_sample),
+        "treated_weight": record.treated_weight and _encode_part(record.treated_weight),
+        "balance": [_encode_fields(row._asdict()) for row in record.balance],
         "cohorts": [
             {
                 "period": _encode_period(cohort.period),
@@ -96,14 +108,14 @@ def _decode(study: dict[str, Any]) -> Record:
         study["outcome"],
         study["n_units"],
         study["n_clusters"],
-        tuple(Notice("version_1", text) for text in study["warnings"]),
+        tuple(
+            Notice(notice["code"], either(notice["text"], notice["command_text"]))
+            for notice in study["notices"]
+        ),
         None if study["calendar"] is None else tuple(study["calendar"]),
         study["settings"],
         tuple(SampleCount(**row) for row in study["sample"]),
-        tuple(
-            CovariatePath(path["name"], frozen(path["estimate"]), frozen(path["std_error"]))
-            for path in study["covariates"]
-        ),
+        tuple(_decode_part(CovariatePath, path) for path in study["covariates"]),
         tuple(
             Cohort(
                 _decode_period(cohort["period"]),
@@ -114,15 +126,51 @@ def _decode(study: dict[str, Any]) -> Record:
             )
             for cohort in study["cohorts"]
         ),
+        study["n_observations"],
+        study["small_sample"] and _decode_part(SmallSample, study["small_sample"]),
+        study["treated_weight"] and _decode_part(TreatedWeight, study["treated_weight"]),
+        tuple(CovariateBalance(**row) for row in study["balance"]),
     )
+
+
+def _from_version_1(study: dict[str, Any]) -> dict[str, Any]:
+    """Its warnings had no codes, and it lacks what only the panel could supply."""
+    return {
+        **study,
+        **dict.fromkeys(("n_observations", "small_sample", "treated_weight")),
+        "balance": [],
+        "notices": [
+            {"code": "version_1", "text": text, "command_text": text} for text in study["warnings"]
+        ],
+        "cohorts": [
+            {**cohort, "study": _from_version_1(cohort["study"])} for cohort in study["cohorts"]
+        ],
+    }
 
 
 def _digest(study: Any) -> str:
     return hashlib.sha256(json.dumps(study, sort_keys=True).encode()).hexdigest()
 
 
-def _nulls(values: Floats) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in np.asarray(values).tolist()]
+def _encode_part(part: _Part) -> dict[str, Any]:
+    return _encode_fields(vars(part))
+
+
+def _encode_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no NaN, so null stands for it."""
+    return {
+        name: np.where(np.isnan(value), np.array(None), value).tolist()
+        if isinstance(value, np.ndarray | float)
+        else value
+        for name, value in fields.items()
+    }
+
+
+def _decode_part(kind: type[_Part], saved: dict[str, Any]) -> _Part:
+    fields: dict[str, Any] = {
+        name: frozen(value) if isinstance(value, list) else value for name, value in saved.items()
+    }
+    return kind(**fields)
 
 
 def _encode_period(period: Any) -> Any:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import cache, partial
 from numbers import Integral
 from pathlib import Path
@@ -15,16 +14,17 @@ import polars as pl
 from fdid_polars.api import storage
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.study_output import StudyOutput
+from fdid_polars.api.study_summaries import StudySummaries
 from fdid_polars.base.arrays import Floats, frozen
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.files import PathLike
 from fdid_polars.base.notices import Notice, emit
-from fdid_polars.base.phrases import listed
+from fdid_polars.base.phrases import argument, listed
 from fdid_polars.base.record import Record
 from fdid_polars.importing.arrays import record_from_arrays
 from fdid_polars.importing.models import record_from_model
 from fdid_polars.importing.tables import matched_covariance, read_numbers
-from fdid_polars.inference import bands, tables
+from fdid_polars.inference import bands, cropping, tables
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.bands import Band
 from fdid_polars.inference.curve import Curve, InfMethod, Interpolation, Method, SupMethod
@@ -36,20 +36,7 @@ from fdid_polars.io.periods import period_label
 _PanelDraws = Callable[[int | None, int, int], Floats]
 
 
-@dataclass(frozen=True)
-class Average:
-    """The mean effect over the event times from ``start`` to ``end``, with its interval."""
-
-    start: float
-    end: float
-    estimate: float
-    std_error: float
-    lower: float
-    upper: float
-    p_value: float | None
-
-
-class EventStudy(StudyOutput):
+class EventStudy(StudySummaries, StudyOutput):
     """Made by ``event_study``, ``load`` or a ``from_*`` method. It never changes.
 
     >>> study = EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.04, 0.0], [0.0, 0.09]])
@@ -60,7 +47,7 @@ class EventStudy(StudyOutput):
     def __init__(
         self, _record: Record, _draws: _PanelDraws | None = None, _cohort: int | None = None
     ) -> None:
-        self._record, self._draws = _record, _draws
+        self._record, self._draws, self._cohort = _record, _draws, _cohort
         self._resampler = None if _draws is None else cache(partial(_draws, _cohort))
         self._curves: dict[str, Curve] = {}
 
@@ -145,7 +132,7 @@ class EventStudy(StudyOutput):
 
     @property
     def covariance(self) -> Floats:
-        """V = sum of psi psi' over units; over G clusters, times G / (G - 1)."""
+        """By default V = sum of psi psi' over units; over G clusters, times G / (G - 1)."""
         return self._record.covariance
 
     @property
@@ -154,7 +141,7 @@ class EventStudy(StudyOutput):
 
     @property
     def df(self) -> float | None:
-        """Units or clusters, less one."""
+        """Units or clusters, less one; with jackknife or pooled errors, the least effective df."""
         return self._record.df
 
     @property
@@ -168,6 +155,10 @@ class EventStudy(StudyOutput):
     @property
     def n_clusters(self) -> int | None:
         return self._record.n_clusters
+
+    @property
+    def n_observations(self) -> int | None:
+        return self._record.n_observations
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -221,26 +212,31 @@ class EventStudy(StudyOutput):
         Null where a covariate was dropped from a cell.
         """
         check_alpha(alpha)
+        if (estimator := self._record.settings.get("estimator", "fwl")) != "fwl":
+            raise ArgumentError(
+                f"{argument('estimator', estimator)} has no covariate paths: they are coefficients "
+                f"of the regression of {argument('estimator', 'fwl')}. See balance_table()."
+            )
         if not self._record.paths:
             raise ArgumentError("This study has no covariates; fit it with covariates=[...].")
         return tables.covariate_paths(self._record, alpha)
 
-    def average(self, lo: float, hi: float, alpha: float = 0.05) -> Average:
-        """The mean of the estimates from ``lo`` to ``hi``, without the reference period."""
-        check_alpha(alpha)
-        times = self.event_time
-        inside = (times >= lo) & (times <= hi) & (times != self.reference)
-        if lo < times[0] or hi > times[-1] or not inside.any():
-            raise ArgumentError(
-                f"Cannot average from {lo:g} to {hi:g}: event times run from {times[0]:g} to "
-                f"{times[-1]:g}. Choose a range inside them that holds an estimate."
-            )
-        weights = inside / inside.sum()
-        error = np.sqrt([max(weights @ self.covariance @ weights, 0.0)])
-        row = tables.with_intervals(
-            times[:1], np.array([weights @ self.estimate]), error, self.df, alpha
-        )
-        return Average(float(lo), float(hi), *row.row(0)[1:])
+    def balance_table(self) -> pl.DataFrame:
+        """Covariate means and standardised differences, before and after propensity weighting.
+
+        Each cohort's rows are for its first cell after treatment; those without a cohort are their
+        average. The weighted columns are null for an estimator without propensity weights.
+        """
+        if not self._record.balance:
+            fix = "again" if self._record.settings.get("covariates") else "with covariates=[...]"
+            raise ArgumentError(f"This study holds no covariate balance; fit the panel {fix}.")
+        return tables.balance(self._record)
+
+    def between(self, lo: float, hi: float) -> EventStudy:
+        """The same study, cropped to these event times and the reference. Every cohort stays."""
+        cropping.check_range(self._record, lo, hi)
+        draws = self._draws and partial(_cropped_draws, self._draws, self._record, lo, hi)
+        return EventStudy(cropping.cropped(self._record, lo, hi), draws, self._cohort)
 
     def curve(self, points: Any) -> pl.DataFrame:
         """The spline and its standard error at any points outside the gap at treatment."""
@@ -279,7 +275,9 @@ class EventStudy(StudyOutput):
         """The band that covers the whole curve after treatment with probability 1 - alpha."""
         check_alpha(alpha)
         chosen = Method.checked("method", method, SupMethod, draws, seed)
-        return bands.sup_band(self._curve(interpolation), alpha, chosen)
+        band = bands.sup_band(self._curve(interpolation), alpha, chosen)
+        emit(band.notices)
+        return band
 
     def inf_band(
         self,
@@ -321,7 +319,7 @@ class EventStudy(StudyOutput):
         analysis = Analysis(
             self._curve(interpolation),
             band or NO_BAND,
-            alpha,
+            float(alpha),
             Method.checked("sup_method", sup_method, SupMethod, draws, seed),
             Method.checked("inf_method", inf_method, InfMethod, draws, seed),
         )
@@ -339,3 +337,10 @@ class EventStudy(StudyOutput):
                 "This study has no cohorts: it is one cohort, or was built from estimates. "
                 "Use tidy(), or fit a panel with event_study."
             )
+
+
+def _cropped_draws(
+    draws: _PanelDraws, whole: Record, lo: float, hi: float, cohort: int | None, *how: int
+) -> Floats:
+    drawn = whole if cohort is None or not whole.cohorts else whole.cohorts[cohort].record
+    return draws(cohort, *how)[cropping.kept_times(drawn, lo, hi)]

@@ -20,6 +20,11 @@ def frozen(values: Any) -> Floats:
     return array
 
 
+def plain_number(value: Any) -> Any:
+    """A numpy scalar as Python's own, which JSON can hold. Anything else stays as it is."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def square_root(covariance: Floats) -> Floats:
     """A square F with F F' = covariance, at any rank.
 

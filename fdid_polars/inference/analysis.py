@@ -125,7 +125,9 @@ class Analysis:
 
     def margin_grid(self) -> np.ndarray:
         """From zero to a little past the last margin at which a verdict turns."""
-        turning = [np.sqrt(self.curve.record.covariance.max())]
+        errors = np.sqrt(np.diag(self.curve.record.covariance))
+        typical = np.quantile(errors[errors > 0], 0.5, method="lower") if errors.any() else 0.0
+        turning = [min(errors.max(), 10 * typical)]
         for verdict in self.verdicts.values():
             turning += [*(verdict.smallest_margins or ()), verdict.largest_margin or 0.0]
         if not (callable(self.band.lower) or callable(self.band.upper)):

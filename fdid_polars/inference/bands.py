@@ -11,6 +11,7 @@ import polars as pl
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.notices import Notice
+from fdid_polars.inference import few_clusters
 from fdid_polars.inference.curve import Curve, Method
 from fdid_polars.inference.distributions import Distribution, Student
 from fdid_polars.inference.splines import Segment
@@ -52,11 +53,10 @@ def curve_table(curve: Curve, points: Any) -> pl.DataFrame:
     for segment, rows in sides(curve, times):
         values, errors = segment.at(times[rows])
         estimate[rows], error[rows] = values[:, 0], errors[:, 0]
-    # At a knot, give the estimate itself, not the spline's rounding of it.
-    knot = np.minimum(np.searchsorted(curve.times, times), len(curve.times) - 1)
-    exact = curve.times[knot] == times
-    estimate[exact] = curve.record.estimate[knot[exact]]
-    error[exact] = np.sqrt(np.diag(curve.record.covariance))[knot[exact]]
+    # At a knot, give the error itself, not its rounding in the covariance's root.
+    error[np.isin(times, curve.times)] = np.sqrt(np.diag(curve.covariance))[
+        np.searchsorted(curve.times, times[np.isin(times, curve.times)])
+    ]
     return pl.DataFrame(
         {"event_time": time_column(times), "estimate": estimate, "std_error": error}
     )
@@ -72,12 +72,33 @@ def time_column(times: Floats) -> pl.Series:
 
 
 def sup_band(curve: Curve, alpha: float, method: Method) -> Band:
-    value, knots = curve.sup_distribution(method).critical(alpha / 2), curve.post.knots.tolist()
-    return Band("sup", method.name, alpha, 1 - alpha, value, knots[0], knots[-1], (), curve)
+    value = sup_critical(curve.sup_distribution(method), alpha, curve.small is not None)
+    if value is None:
+        notice = few_clusters.no_claim(curve.record, curve.tested, "there is no sup band")
+        raise few_clusters.refusal(notice)
+    start, end = curve.times[curve.tested][[0, -1]].tolist()
+    notices = (
+        *few_clusters.thin_notices(curve.record, curve.is_post, curve.tested),
+        *curve.notices_on(method),
+    )
+    texts = tuple(notice.text for notice in notices)
+    return Band("sup", method.name, alpha, 1 - alpha, value, start, end, texts, curve, notices)
+
+
+def sup_critical(distribution: Distribution | None, alpha: float, few: bool) -> float | None:
+    """None where few clusters leave no band worth the name."""
+    if distribution is None:
+        return None
+    value = distribution.critical(alpha / 2)
+    return None if few and value > few_clusters.WIDEST else value
 
 
 def inf_band(curve: Curve, alpha: float, method: Method, end: float) -> Band:
-    value, notices = inf_critical(curve.inf_distribution(method, end), alpha)
+    if (distribution := curve.inf_distribution(method, end)) is None:
+        notice = few_clusters.no_claim(curve.record, curve.times <= end, "there is no inf band")
+        raise few_clusters.refusal(notice)
+    value, notices = inf_critical(distribution, alpha)
+    notices += tuple(curve.notices_on(method))
     start, texts = float(curve.times[0]), tuple(notice.text for notice in notices)
     return Band("inf", method.name, alpha, 1 - 2 * alpha, value, start, end, texts, curve, notices)
 

@@ -10,11 +10,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats
+from fdid_polars.base.arrays import Floats, plain_number
 from fdid_polars.base.errors import ArgumentError, DesignError
+from fdid_polars.base.phrases import argument, either
 from fdid_polars.inference.curve import Centres, Curve
 
 Edge = float | Callable[[Any], Any]
+FIXED_BAND = either("fixed_band", "--band fixed")
 
 
 class HasCurve(Protocol):
@@ -32,6 +34,10 @@ class ReferenceBand:
     trend_lower: float = 0.0
     trend_upper: float = 0.0
     _training: Curve | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in ("lower", "upper", "last_unaffected", "trend_lower", "trend_upper"):
+            object.__setattr__(self, name, plain_number(getattr(self, name)))
 
     def trained_on(self, study: HasCurve) -> ReferenceBand:
         """The same band with its centre estimated on another, independent study.
@@ -55,11 +61,13 @@ def fixed_band(lower: Edge, upper: Edge, *, last_unaffected: float | None = None
     """
     for name, edge in (("lower", lower), ("upper", upper)):
         if not (callable(edge) or _is_finite(edge)):
-            raise ArgumentError(f"{name}={edge!r} must be a finite number or a function of time.")
+            raise ArgumentError(
+                f"{argument(name, edge)} must be a finite number or a function of time."
+            )
     if not (callable(lower) or callable(upper)) and lower > upper:
         raise ArgumentError(
-            f"lower={lower:g} is above upper={upper:g}. A fixed band takes its edges, not margins: "
-            "for example lower=-0.5, upper=0.5."
+            f"{argument('lower', lower)} is above {argument('upper', upper)}. A fixed band takes "
+            f"its edges, not margins: say {argument('lower', -0.5)}, {argument('upper', 0.5)}."
         )
     return ReferenceBand("fixed", lower, upper, last_unaffected)
 
@@ -118,7 +126,9 @@ def centres_of(band: ReferenceBand, curve: Curve) -> Centres:
         )
     weights = _weights(band, source)
     unrelated = np.zeros((len(weights), 2, len(curve.times)))
-    return Centres(weights @ source.record.estimate, unrelated, weights @ source.root)
+    source = source.strict
+    df = source.df_of(weights) if source.small else None
+    return Centres(weights @ source.record.estimate, unrelated, weights @ source.root, df)
 
 
 def offsets(band: ReferenceBand, times: Floats) -> tuple[Floats, Floats]:
@@ -164,7 +174,7 @@ def _weights(band: ReferenceBand, curve: Curve) -> Floats:
     if not earlier.any():
         raise DesignError(
             f"A {band.kind} band needs an estimate before event time {anchor:g} to take its slope "
-            "from. Add earlier periods, or use fixed_band."
+            f"from. Add earlier periods, or use {FIXED_BAND}."
         )
     slope = nothing.copy()
     slope[earlier] = 1 / (times[earlier] - anchor) / earlier.sum()
@@ -191,6 +201,6 @@ def _check_margins(**margins: float) -> None:
     for name, margin in margins.items():
         if not (_is_finite(margin) and margin >= 0):
             raise ArgumentError(
-                f"{name}={margin!r} is not a margin. Margins are distances from the band's centre, "
-                "so give a non-negative number; fixed_band takes edges instead."
+                f"{argument(name, margin)} is not a margin. Margins are distances from the band's "
+                f"centre, so give a non-negative number; {FIXED_BAND} takes edges instead."
             )

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from fdid_polars.base.arrays import Floats
+from fdid_polars.base.arrays import Floats, Mask
 
 NO_VARIANCE = 1e-7
-"""A standard error below this share of the largest is rounding noise."""
+"""A standard error below this share of those that went into it is rounding noise."""
 _POINTS_PER_INTERVAL = 16
 _PEAKS = 6
 
@@ -57,7 +57,10 @@ class Segment:
 
     def at(self, times: Floats) -> tuple[Floats, Floats]:
         """Values and standard errors, as times by curves."""
-        return self._curve(times), np.sqrt(np.maximum(self._variance(times), 0))
+        errors = np.sqrt(np.maximum(self._variance(times), 0))
+        return self._exact(times, self._curve(times), self.values), self._exact(
+            times, errors, self._knot_errors
+        )
 
     @cached_property
     def grid(self) -> tuple[Floats, Floats, Floats]:
@@ -65,13 +68,16 @@ class Segment:
         return times, *self.at(times)
 
     @cached_property
-    def largest_error(self) -> float:
-        return float(self.grid[2].max())
+    def varies(self) -> bool:
+        return bool(self._knot_errors[self.knots <= self.end].any())
+
+    def covers(self, times: Floats) -> Mask:
+        return np.asarray((times >= self.knots[0]) & (times <= self.end))
 
     def evaluate(self, measure: Measure, times: Floats | None = None) -> Floats:
         """The measure at these times, or on the grid."""
         times, values, errors = self.grid if times is None else (times, *self.at(times))
-        return measure(times, values, np.maximum(errors, NO_VARIANCE * self.largest_error))
+        return measure(times, values, np.maximum(errors, self._least_error(times)))
 
     def peak(self, measure: Measure) -> tuple[float, float]:
         """Where the measure is largest, and its value, found by zooming in on the best peaks."""
@@ -93,9 +99,34 @@ class Segment:
     def standardised(self, noise: Floats, times: Floats) -> Floats:
         """Knot noise (knots by curves by any) at these times, in standard errors; 0 without any."""
         errors = self.at(times)[1]
-        varying = errors > NO_VARIANCE * self.largest_error
+        varying = errors > self._least_error(times)
         scale = np.divide(1, errors, out=np.zeros_like(errors), where=varying)
-        return np.asarray(spline(self.knots, noise)(times) * scale[..., None])
+        interpolated = self._exact(times, spline(self.knots, noise)(times), noise)
+        return np.asarray(interpolated * scale[..., None])
+
+    def _exact(self, times: Floats, interpolated: Floats, at_knots: Floats) -> Floats:
+        """A knot keeps its own figure: the spline's is rounded to the size of its neighbours."""
+        knot = np.minimum(np.searchsorted(self.knots, times), len(self.knots) - 1)
+        exact = self.knots[knot] == times
+        interpolated[exact] = at_knots[knot[exact]]
+        return interpolated
+
+    def _least_error(self, times: Floats) -> Floats:
+        """Rounding noise: between knots it grows with their errors, and at a knot it does not."""
+        errors, last = self._knot_errors, len(self.knots) - 1
+        right = np.minimum(np.searchsorted(self.knots, times), last)
+        around = np.maximum(errors[right], errors[np.maximum(right - 1, 0)])
+        around[self.knots[right] == times] = 0
+        return np.asarray(NO_VARIANCE * np.maximum(around, self._smallest_error))
+
+    @cached_property
+    def _knot_errors(self) -> Floats:
+        return np.asarray(np.linalg.norm(self.loadings, axis=-1))
+
+    @cached_property
+    def _smallest_error(self) -> float:
+        positive = self._knot_errors[self._knot_errors > 0]
+        return float(positive.min()) if len(positive) else 0.0
 
     @cached_property
     def _curve(self) -> PPoly:

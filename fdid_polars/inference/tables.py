@@ -8,19 +8,21 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.base.arrays import Floats
-from fdid_polars.base.record import Record, SampleCount
+from fdid_polars.base.record import CovariateBalance, Record, SampleCount
+from fdid_polars.inference import few_clusters
 from fdid_polars.inference.bands import time_column
 from fdid_polars.inference.distributions import Student
 
 
-def with_intervals(
-    times: Floats, estimate: Floats, error: Floats, df: float | None, alpha: float
-) -> pl.DataFrame:
-    distribution = Student(df)
-    reach = distribution.critical(alpha / 2) * error
+def with_intervals(record: Record, estimate: Floats, error: Floats, alpha: float) -> pl.DataFrame:
+    """For figures at each of the record's event times."""
+    small = few_clusters.requested(record)
+    times = record.event_time
+    dfs = np.nan_to_num(small.df, nan=1).tolist() if small else [record.df] * len(times)
+    reach = np.array([Student(df).critical(alpha / 2) for df in dfs]) * error
     p_values = [
-        2 * distribution.tail(abs(value) / spread) if spread > 0 else np.nan
-        for value, spread in zip(estimate, error, strict=True)
+        2 * Student(df).tail(abs(value) / spread) if spread > 0 else np.nan
+        for value, spread, df in zip(estimate, error, dfs, strict=True)
     ]
     columns = {
         "event_time": time_column(times),
@@ -35,7 +37,7 @@ def with_intervals(
 
 def estimates(record: Record, alpha: float) -> pl.DataFrame:
     errors = np.sqrt(np.diag(record.covariance))
-    return with_intervals(record.event_time, record.estimate, errors, record.df, alpha)
+    return with_intervals(record, record.estimate, errors, alpha)
 
 
 def with_calendar(table: pl.DataFrame, record: Record) -> pl.DataFrame:
@@ -69,11 +71,17 @@ def by_cohort(record: Record, alpha: float) -> pl.DataFrame:
 
 def covariate_paths(record: Record, alpha: float) -> pl.DataFrame:
     return pl.concat(
-        with_intervals(record.event_time, path.estimate, path.std_error, record.df, alpha).select(
+        with_intervals(record, path.estimate, path.std_error, alpha).select(
             pl.lit(path.name).alias("covariate"), pl.all()
         )
         for path in record.paths
     )
+
+
+def balance(record: Record) -> pl.DataFrame:
+    names = CovariateBalance._fields
+    schema = {name: pl.String if name in names[:2] else pl.Float64 for name in names}
+    return pl.DataFrame([tuple(row) for row in record.balance], schema=schema, orient="row")
 
 
 def sample_totals(record: Record) -> pl.DataFrame:

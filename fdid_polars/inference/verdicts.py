@@ -8,15 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from fdid_polars.base.arrays import Floats
+from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import either
-from fdid_polars.inference import reference
-from fdid_polars.inference.bands import inf_critical
+from fdid_polars.inference import few_clusters, reference
+from fdid_polars.inference.bands import inf_critical, sup_critical
 from fdid_polars.inference.curve import Centres, Curve, Method
 from fdid_polars.inference.distributions import Distribution, Student
 from fdid_polars.inference.reference import ReferenceBand
-from fdid_polars.inference.splines import NO_VARIANCE, Measure, Segment
+from fdid_polars.inference.splines import Measure, Segment
 
 BELOW, ABOVE = -1, 1
 
@@ -32,7 +31,7 @@ _CENTRE_FITS_EXACTLY = Notice(
     "centre_fits_exactly",
     "The reference band's centre passes through every estimate in the validation range, so none "
     "is left to validate it strictly. Add earlier periods, or use "
-    f"{either('fixed_band', '--band fixed')}.",
+    f"{reference.FIXED_BAND}.",
 )
 
 
@@ -51,8 +50,8 @@ class Verdict:
 
     validated: bool | None
     spans: tuple[Span, ...]
-    critical_value: float
-    """Of the sup band, after treatment."""
+    critical_value: float | None
+    """Of the sup band, after treatment; None where too few clusters leave no finite band."""
     validation_critical_value: float | None
     relevance_p_value: float | None
     equivalence_p_value: float | None
@@ -135,10 +134,12 @@ class VerdictTests:
     relevance: BandTest
     equivalence: BandTest | None
     notices: tuple[Notice, ...]
+    has_sup_band: bool
+    """Without one, ``relevance`` holds the bare curve and decides nothing."""
 
     @property
     def can_test(self) -> bool:
-        return self.relevance.segment.largest_error > 0
+        return self.has_sup_band and self.relevance.segment.varies
 
     def verdict(self, band: ReferenceBand) -> Verdict:
         spans, relevance_p = [], None
@@ -158,18 +159,24 @@ class VerdictTests:
         return Verdict(
             validated,
             tuple(sorted(spans, key=lambda span: span.start)),
-            self.relevance.reach,
+            self.relevance.reach if self.has_sup_band else None,
             critical,
             relevance_p,
             equivalence_p,
             *self._limits,
         )
 
+    def covers(self, test: BandTest, times: Floats) -> Mask:
+        """Where the test has a band. Few clusters can shorten the sup band, or leave none."""
+        return test.segment.covers(times) & (self.has_sup_band or test is not self.relevance)
+
     def limits_of_band(self, test: BandTest, times: Floats) -> tuple[Floats, Floats]:
-        """The confidence band that the test compares with the reference band, to draw or print."""
+        """The confidence band that the test compares with the reference band; NaN off its range."""
         low, high = reference.edges(self.band, self.centres, times)
         from_low = low - test.segment.evaluate(test.gap(self.band, BELOW), times)
         from_high = high + test.segment.evaluate(test.gap(self.band, ABOVE), times)
+        uncovered = ~self.covers(test, times)
+        from_low[uncovered] = from_high[uncovered] = np.nan
         return (from_high, from_low) if test is self.relevance else (from_low, from_high)
 
     @cached_property
@@ -188,30 +195,63 @@ class VerdictTests:
 def build_tests(
     curve: Curve, band: ReferenceBand, alpha: float, sup: Method, inf: Method, strict: bool
 ) -> VerdictTests:
-    centres, end = reference.centres_of(band, curve), reference.validation_end(band, curve)
-    estimated = band.kind not in ("none", "fixed")
-    distribution = curve.sup_distribution(sup, centres if strict and estimated else None)
-    relevance = BandTest(
-        curve.segment(True, None, centres, strict), distribution, distribution.critical(alpha / 2)
+    notices = [*curve.notices_on(sup), *curve.notices_on(inf)]
+    if strict:
+        curve = curve.strict
+        notices += few_clusters.uncorrected_notices(curve.record)
+    centres = reference.centres_of(band, curve)
+    noisy = centres if strict and band.kind not in ("none", "fixed") else None
+    # With errors="jackknife" or "pooled" both verdicts meet the same limits, and say so once.
+    subject = (
+        "neither verdict can"
+        if few_clusters.requested(curve.record)
+        else ("the strict verdict cannot")
     )
-    notices = []
-    if not relevance.segment.largest_error:
+
+    after = curve.segment(curve.tested, None, centres, strict)
+    distribution = curve.sup_distribution(sup, noisy, bool(band.trend_lower or band.trend_upper))
+    few = curve.small is not None or (strict and centres.outside_df is not None)
+    value = sup_critical(distribution, alpha, few)
+    relevance = BandTest(after, distribution or Student(None), value or 0.0)
+    if value is None:
+        involved = few_clusters.involved(curve.contrasts(curve.tested, noisy))
+        notices.append(
+            few_clusters.no_claim(curve.record, involved, f"{subject} test for an effect")
+        )
+    elif not after.varies:
         notices.append(_NO_POST_VARIANCE)
-    equivalence = None
-    before = curve.segment(False, end, centres, strict)
-    if band.kind == "none":
-        pass
-    elif not curve.segment(False, end).largest_error:
-        notices.append(_NOTHING_TO_VALIDATE)
-    elif strict and before.largest_error <= NO_VARIANCE * curve.pre.largest_error:
-        notices.append(_CENTRE_FITS_EXACTLY)
-    elif strict:
-        # Intersection-union needs no allowance for many times, but does for the choice of centre.
-        student = Student(curve.record.df, len(centres.coefficients))
-        equivalence = BandTest(before, student, -student.critical(alpha))
     else:
-        distribution = curve.inf_distribution(inf, end)
-        value, negative = inf_critical(distribution, alpha)
-        equivalence = BandTest(before, distribution, -value)
-        notices += negative
-    return VerdictTests(band, centres, relevance, equivalence, tuple(notices))
+        notices += few_clusters.thin_notices(curve.record, curve.is_post, curve.tested)
+
+    equivalence = None
+    if band.kind != "none":
+        end = reference.validation_end(band, curve)
+        equivalence, more = _equivalence(curve, centres, end, alpha, None if strict else inf)
+        if equivalence is None and not more:
+            consequence = f"{subject} validate the reference band"
+            more = (few_clusters.no_claim(curve.record, curve.times <= end, consequence),)
+        notices += more
+    return VerdictTests(band, centres, relevance, equivalence, tuple(notices), value is not None)
+
+
+def _equivalence(
+    curve: Curve, centres: Centres, end: float, alpha: float, inf: Method | None
+) -> tuple[BandTest | None, tuple[Notice, ...]]:
+    """The strict test, or with ``inf`` the published one. Too few clusters leave neither part."""
+    before = curve.segment(~curve.is_post, end, centres, exact=inf is None)
+    if not curve.segment(~curve.is_post, end).varies:
+        return None, (_NOTHING_TO_VALIDATE,)
+    if inf is not None:
+        if (distribution := curve.inf_distribution(inf, end)) is None:
+            return None, ()
+        value, notices = inf_critical(distribution, alpha)
+        return BandTest(before, distribution, -value), notices
+    if not before.varies:
+        return None, (_CENTRE_FITS_EXACTLY,)
+    checked = curve.times <= end
+    df = curve.df_of(curve.contrasts(checked, centres), centres)
+    if df == 0 or (curve.small and few_clusters.one_cluster(curve.small)[checked].any()):
+        return None, ()
+    # Intersection-union needs no allowance for many times, but does for the choice of centre.
+    student = Student(df, len(centres.coefficients))
+    return BandTest(before, student, -student.critical(alpha)), ()

@@ -62,7 +62,7 @@ def test_version_1_opens_whole(panel):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3.*Upgrade"),
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: text.replace('"df": 22', '"df": 23'), "damaged"),
         (lambda text: json.dumps({"format": "fdid-study", "version": 1}), "damaged"),

@@ -1,0 +1,102 @@
+"""The methods of EventStudy that sum it up in one number, one interval or one test."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+import polars as pl
+
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.notices import emit
+from fdid_polars.base.phrases import argument
+from fdid_polars.inference import averages
+from fdid_polars.inference.averages import Average
+from fdid_polars.inference.curve import Curve
+from fdid_polars.inference.distributions import check_alpha
+from fdid_polars.inference.pretrend import PretrendTest, pretrend_test
+from fdid_polars.inference.robust.intervals import (
+    Over,
+    Restriction,
+    RobustInterval,
+    RobustIntervals,
+)
+
+
+class StudySummaries(ABC):
+    @abstractmethod
+    def _curve(self, interpolation: str) -> Curve: ...
+
+    def average(self, lo: float, hi: float, alpha: float = 0.05) -> Average:
+        """The mean of the estimates from ``lo`` to ``hi``, without the reference period."""
+        check_alpha(alpha)
+        return averages.plain_average(self._curve("spline"), lo, hi, alpha)
+
+    def overall_effect(self, alpha: float = 0.05) -> Average:
+        """The mean over all treated cells from event time 0 on, by treated weight.
+
+        Its error is of the study's own kind, and includes the uncertainty of the weights.
+        """
+        check_alpha(alpha)
+        return averages.overall_effect(self._curve("spline"), alpha)
+
+    def pretrend_test(self) -> PretrendTest:
+        """The joint test that all estimates before the reference are zero.
+
+        Passing it validates nothing; ``honest`` has the test that can.
+        """
+        test = pretrend_test(self._curve("spline"))
+        emit(test.notices)
+        return test
+
+    def robust_interval(
+        self,
+        *,
+        relative_magnitudes: float | None = None,
+        smoothness: float | None = None,
+        over: Over = None,
+        alpha: float = 0.05,
+    ) -> RobustInterval:
+        """Rambachan and Roth's interval for the mean effect ``over`` a range; by default, all.
+
+        With ``relative_magnitudes=M``, no step of the bias after the reference exceeds M times the
+        largest before. With ``smoothness=M``, its slope changes by at most M a period. Errors are
+        the strict verdict's.
+
+        >>> from fdid_polars import EventStudy
+        >>> study = EventStudy.from_estimates([-2, 0], [-0.1, 1.0], [[0.01, 0.0], [0.0, 0.01]])
+        >>> interval = study.robust_interval(smoothness=0)
+        >>> round(interval.lower, 2), round(interval.upper, 2)
+        (0.62, 1.18)
+        """
+        if (relative_magnitudes is None) == (smoothness is None):
+            raise ArgumentError(
+                f"Give one bound: either {argument('relative_magnitudes', 1)}, or "
+                f"{argument('smoothness')} in the outcome's units."
+            )
+        if smoothness is None:
+            return self._robust("relative_magnitudes", over, alpha).at(relative_magnitudes)
+        return self._robust("smoothness", over, alpha).at(smoothness)
+
+    def robust_intervals(
+        self,
+        kind: Restriction = "relative_magnitudes",
+        bounds: Iterable[float] | None = None,
+        *,
+        over: Over = None,
+        alpha: float = 0.05,
+    ) -> pl.DataFrame:
+        """``robust_interval`` for each ``bound``; by default, round ones past the breakdown."""
+        return self._robust(kind, over, alpha).table(bounds)
+
+    def breakdown(
+        self, kind: Restriction = "relative_magnitudes", *, over: Over = None, alpha: float = 0.05
+    ) -> float:
+        """The smallest bound at which the robust interval reaches zero; 0 if it always does."""
+        return self._robust(kind, over, alpha).breakdown
+
+    def _robust(self, kind: str, over: Over, alpha: float) -> RobustIntervals:
+        check_alpha(alpha)
+        intervals = RobustIntervals(self._curve("spline"), kind, over, alpha)
+        emit(intervals.notices)
+        return intervals

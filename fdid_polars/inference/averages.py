@@ -1,0 +1,156 @@
+"""Intervals for one number: a mean over event times, plain, honest or by treated weight."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from fdid_polars.base.arrays import Floats, Mask
+from fdid_polars.base.errors import ArgumentError, DesignError
+from fdid_polars.base.phrases import either
+from fdid_polars.base.record import Record, TreatedWeight
+from fdid_polars.inference import few_clusters, reference
+from fdid_polars.inference.curve import Centres, Curve
+from fdid_polars.inference.distributions import Student
+from fdid_polars.inference.reference import ReferenceBand
+
+
+@dataclass(frozen=True)
+class Average:
+    """The mean effect over the event times from ``start`` to ``end``, with its interval."""
+
+    start: float
+    end: float
+    estimate: float
+    std_error: float
+    lower: float
+    upper: float
+    p_value: float | None
+
+
+def times_from(record: Record, lo: float, hi: float, post_only: bool = False) -> Mask:
+    """The event times of a checked range, without the reference."""
+    if not (isinstance(lo, Real) and isinstance(hi, Real)):
+        raise ArgumentError(f"A range needs two event times, such as 0 and 4; got {lo!r}, {hi!r}.")
+    times = record.event_time
+    allowed = times[times > record.reference] if post_only else times
+    inside = (times >= lo) & (times <= hi) & (times != record.reference)
+    if lo < allowed[0] or hi > allowed[-1] or not inside.any():
+        raise ArgumentError(
+            f"Cannot average from {lo:g} to {hi:g}: event times{' after treatment' * post_only} "
+            f"run from {allowed[0]:g} to {allowed[-1]:g}. Choose a range inside them that holds "
+            "an estimate."
+        )
+    return np.asarray(inside)
+
+
+def treated_range(record: Record) -> tuple[float, float]:
+    """From the first treated period to the last. With an earlier reference, -1 is not treated."""
+    post = record.event_time[record.event_time > record.reference]
+    treated = post[post >= 0] if (post >= 0).any() else post
+    return float(treated[0]), float(treated[-1])
+
+
+def checked_df(
+    curve: Curve, weights: Floats, subject: str, centres: Centres | None = None
+) -> float | None:
+    df = curve.df_of(weights, centres)
+    if df == 0:
+        involved = few_clusters.involved(weights)
+        notice = few_clusters.no_claim(curve.record, involved, f"{subject} has no interval")
+        raise few_clusters.refusal(notice)
+    return df
+
+
+def plain_average(curve: Curve, lo: float, hi: float, alpha: float) -> Average:
+    inside = times_from(curve.record, lo, hi)
+    return _with_interval(curve, inside / inside.sum(), 0.0, (lo, hi), alpha)
+
+
+def overall_effect(curve: Curve, alpha: float) -> Average:
+    """theta = sum W(e) beta(e) / S over treated periods, S = sum W(e).
+
+    A cluster's influence is u' psi + v' t, with u = W / S and v = (beta - theta) / S.
+    """
+    record, ends = curve.record, treated_range(curve.record)
+    weight, inside = _treated_weight(record), record.event_time >= ends[0]
+    total = weight.total[inside].sum()
+    shares = inside * weight.total / total
+    leverage = inside * (record.estimate - shares @ record.estimate) / total
+    from_weights = 2 * shares @ weight.cross @ leverage + leverage @ weight.square @ leverage
+    return _with_interval(curve, shares, from_weights, ends, alpha)
+
+
+def honest_average(
+    curve: Curve, band: ReferenceBand, lo: float, hi: float, alpha: float
+) -> Average:
+    """The t interval of the mean of curve less centre, widened by the mean margins."""
+    curve = curve.strict
+    inside = times_from(curve.record, lo, hi, post_only=True)
+    centres = reference.centres_of(band, curve)
+    segment = curve.segment(inside, None, centres, exact=True)
+    low, high = (
+        np.broadcast_to(offset, segment.values.shape)
+        for offset in reference.offsets(band, segment.knots)
+    )
+    mixes = _edge_mixes(band, len(segment.knots))
+    weights = np.tensordot(mixes, curve.contrasts(inside, centres))
+    student = Student(checked_df(curve, weights, "the average effect", centres))
+    loadings = np.tensordot(mixes, segment.loadings)
+    errors = np.linalg.norm(loadings, axis=1)
+    least, most = (np.tensordot(mixes, segment.values - offset) for offset in (high, low))
+    reach = student.critical(alpha / 2) * errors
+    p_value = None
+    if errors.all():
+        beyond = max((least / errors).min(), (-most / errors).min())
+        p_value = min(2 * student.tail(beyond), 1.0)
+    return Average(
+        float(lo),
+        float(hi),
+        float(segment.values.mean()),
+        float(np.linalg.norm(segment.loadings.mean(axis=(0, 1)))),
+        float((least - reach).min()),
+        float((most + reach).max()),
+        p_value,
+    )
+
+
+def _edge_mixes(band: ReferenceBand, count: int) -> Floats:
+    """Each way in which the band's true edge can follow its centres, as ways by knots by centres.
+
+    The interval is the union over them. A combined band's edge follows the trend, then the level.
+    """
+    if band.kind != "combined":
+        return np.full((1, count, 1), 1 / count)
+    switches = range(count + 1) if band.trend_lower or band.trend_upper else (0, count)
+    on_trend = np.arange(count) < np.array(switches)[:, None]
+    return np.stack([~on_trend, on_trend], axis=-1) / count
+
+
+def _with_interval(
+    curve: Curve, weights: Floats, more_variance: float, ends: tuple[float, float], alpha: float
+) -> Average:
+    student = Student(checked_df(curve, weights, "the average effect"))
+    estimate = float(weights @ curve.record.estimate)
+    error = float(np.sqrt(max(float(weights @ curve.covariance @ weights) + more_variance, 0.0)))
+    reach = student.critical(alpha / 2) * error
+    p_value = 2 * student.tail(abs(estimate) / error) if error else None
+    start, end = map(float, ends)
+    return Average(start, end, estimate, error, estimate - reach, estimate + reach, p_value)
+
+
+def _treated_weight(record: Record) -> TreatedWeight:
+    if record.treated_weight is not None:
+        return record.treated_weight
+    if len(record.cohorts) == 1 and record.settings.get("weights") is None:
+        counts = np.array(record.cohorts[0].treated, dtype=float)
+        return TreatedWeight(counts, *np.zeros((2, len(counts), len(counts))))
+    lo, hi = treated_range(record)
+    average = either(f"average({lo:g}, {hi:g})", f"--over {lo:g} {hi:g}")
+    raise DesignError(
+        "overall_effect weights each period by its treated units, and this study does not hold "
+        f"them: it was imported, or saved by an earlier release. {average} weights the periods "
+        "equally; or fit the panel again."
+    )
