@@ -81,11 +81,15 @@ def assert_same(study, other, tolerance=1e-10):
         expected = getattr(other, name)
         scale = tolerance * np.abs(expected).max()
         np.testing.assert_allclose(getattr(study, name), expected, rtol=0, atol=scale, err_msg=name)
-    assert study.df == other.df
+    assert study.df == pytest.approx(other.df, rel=1e-9)  # Effective ones are sums of floats.
 
 
 def warned(study, *words):
     return any(all(word in text for word in words) for text in study.warnings)
+
+
+def codes(study):
+    return {notice.code: notice.text for notice in study.notices}
 
 
 def left_out(study):

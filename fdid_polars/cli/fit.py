@@ -99,4 +99,6 @@ def _write_study(study: EventStudy, folder: Path) -> list[Path]:
     ]
     if study._record.paths:
         files.append(write_csv(folder / "covariates.csv", study.covariate_paths()))
+    if study._record.balance:
+        files.append(write_csv(folder / "balance.csv", study.balance_table()))
     return files

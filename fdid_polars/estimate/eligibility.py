@@ -100,7 +100,8 @@ def _with_outcome(
         gaps = missing @ np.ones(width, dtype=np.float32)
         observed -= np.ones(size, dtype=np.float32) @ missing
     if block.period is not None:
-        observed = np.bincount(block.period, gaps == 0, periods)
+        weighs = True if shared.weight is None else shared.weight[:, 0] != 0
+        observed = np.bincount(block.period, (gaps == 0) & weighs, periods)
         keep = _leave_out(block, keep, gaps > 0, NO_OUTCOME, tally)
     elif columns.options.balance == "drop":
         keep = _leave_out(block, keep, gaps > 0, faults.INCOMPLETE, tally)

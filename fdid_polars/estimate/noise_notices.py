@@ -17,6 +17,8 @@ from fdid_polars.kernels.cells import CONTROLS, TREATED
 _TOO_SMALL = "standard errors are too small and bands too narrow"
 _ALONE = 1.1
 _DOMINANT = 0.5
+_ABSURD = 1e5
+"""In typical distances. The rough part of such a value may miss the true one by far."""
 
 
 def few_notices(
@@ -96,9 +98,8 @@ def wild_notices(
     layout, columns, found = cells.layout, cells.columns(index), []
     for (period, _), wild in sorted(profile.wild.items()):
         part = _variance_from(cells, index, period, wild)[columns]
-        if (
-            times := layout.event_time[columns][(part > _DOMINANT * variance) & (variance > 0)]
-        ).size:
+        least = variance * (_DOMINANT if wild.distance < _ABSURD else 1e-3)
+        if (times := layout.event_time[columns][(part > least) & (variance > 0)]).size:
             found.append(
                 f"{wild.value:.12g} in {layout.periods.label(period)} "
                 f"({counted(wild.rows, 'row')}; "

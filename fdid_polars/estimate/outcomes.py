@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,12 +22,15 @@ class WildValue:
 
     value: float
     rows: int
+    distance: float
+    """From the period's median, in typical distances."""
     squares: dict[int, float]
     """By group, the sum of (weight times distance from what is usual for the unit) squared."""
 
     def __add__(self, other: WildValue) -> WildValue:
         if self.value == other.value:
-            return WildValue(self.value, self.rows + other.rows, added(self.squares, other.squares))
+            squares = added(self.squares, other.squares)
+            return replace(self, rows=self.rows + other.rows, squares=squares)
         return max(self, other, key=lambda one: sum(one.squares.values()))
 
 
@@ -59,7 +62,8 @@ class OutcomeProfile:
         self.size[first : first + len(median)] = column_medians(np.abs(sample))
         for is_high, extreme in ((False, np.fmin), (True, np.fmax)):
             values = _by_column(extreme, outcome)
-            for column in np.flatnonzero(np.abs(values - median) > _WILD * usual).tolist():
+            distances = np.abs(values - median) / usual
+            for column in np.flatnonzero(distances > _WILD).tolist():
                 found = np.flatnonzero(outcome[:, column] == values[column])
                 others = column_medians(np.delete(outcome[found] - median, column, axis=1).T)
                 away = values[column] - median[column] - np.nan_to_num(others)
@@ -67,7 +71,8 @@ class OutcomeProfile:
                     away *= np.fmax.reduce(units.weight[rows[found]], axis=1)
                 squares = np.bincount(units.group[rows[found]], away**2)
                 by_group = {int(group): float(squares[group]) for group in squares.nonzero()[0]}
-                value = WildValue(float(values[column]), len(found), by_group)
+                count = len(found) if units.count is None else int(units.count[rows[found]].sum())
+                value = WildValue(float(values[column]), count, distances[column], by_group)
                 self.wild[first + column, is_high] = value
 
 

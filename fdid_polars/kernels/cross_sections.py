@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from fdid_polars.io import faults
@@ -13,6 +14,8 @@ from fdid_polars.kernels.block import Block, Reading
 from fdid_polars.kernels.columns import finite, placed_rows
 from fdid_polars.kernels.unit_values import read_values
 from fdid_polars.spec.options import Options
+
+_SAMPLE, _USUAL = 256, 10
 
 
 def merges_rows(options: Options) -> bool:
@@ -46,8 +49,8 @@ def _merged(rows: pl.DataFrame, outcomes: list[str]) -> pl.DataFrame:
     weighted = "weight" in rows
     weight = pl.col("weight") if weighted else pl.len().cast(pl.Float64)
     keys = [role for role in rows.columns if role not in (*outcomes, "weight")]
-    # Missing and impossible values stay apart, each kind on its own, so that they are counted.
-    tests = {role: pl.col(role).is_finite() for role in outcomes}
+    # Missing, impossible and wild values stay apart, each on its own, so that they are counted.
+    tests = {role: pl.col(role).is_between(*_usual_range(rows[role])) for role in outcomes}
     if weighted:
         tests["weight"] = weight.is_finite() & (weight > 0)
     tidy = rows.select(test.all(ignore_nulls=False).alias(role) for role, test in tests.items())
@@ -68,3 +71,10 @@ def _merged(rows: pl.DataFrame, outcomes: list[str]) -> pl.DataFrame:
     )
     restored = {name[4:]: pl.when(pl.col(name) == 1).then(name[4:]).otherwise(name) for name in odd}
     return merged.with_columns(**restored).drop(*odd).collect()
+
+
+def _usual_range(values: pl.Series) -> tuple[float, float]:
+    sample = values.gather_every(len(values) // _SAMPLE + 1).to_numpy()
+    sample = sample[np.isfinite(sample)]
+    low, high = np.quantile(sample, [0.05, 0.95]) if len(sample) else (0.0, 0.0)
+    return low - _USUAL * (high - low), high + _USUAL * (high - low)

@@ -21,6 +21,11 @@ ROWS = ROWS.with_columns(
 )
 FULL = {"covariates": ["age", "region"], "cluster": "county", "weights": "w"}
 DESIGNS = {
+    "doubly robust": {**FULL, "estimator": "doubly_robust", "baseline": "reference"},
+    "ipw": {"covariates": "age", "estimator": "ipw", "reference": -2, "errors": "jackknife"},
+    "regression": {"covariates": "age", "estimator": "regression", "errors": "pooled"},
+    "cross-sections": {**FULL, "unit": None, "estimator": "doubly_robust"},
+    "merged rows": {"unit": None, "cluster": "county", "weights": "w"},
     "plain": {},
     "full": {**FULL, "controls": "not_yet", "window": "all"},
     "more clusters than fit": {**FULL, "memory_limit": "100kB"},
@@ -76,6 +81,11 @@ def test_equals_one_machine(fit_remotely, design):
     assert found.sample.equals(expected.sample) and found.warnings == expected.warnings
     for cohort in expected.cohorts:
         assert_same(found.cohort(cohort), expected.cohort(cohort), 1e-9)
+
+
+def test_levels(fit_remotely):
+    for level, study in fit_remotely(ROWS, by="region", cluster="county").items():
+        assert_same(study, fit(ROWS.filter(region=level), cluster="county"))
 
 
 def test_several_outcomes_and_the_multiplier_bootstrap(fit_remotely):

@@ -74,7 +74,7 @@ class Adjusted(Estimator):
             by_cell(_times(bread[TREATED], mean)),
             by_cell(_times(bread[CONTROLS], mean - control_mean)),
         )
-        self._totals, self._r0 = by_cell(total), by_cell(r0)
+        self._scales, self._r0 = by_cell(1 / total), by_cell(r0)
         self._of_mean = self._of_logit = None
         if len(phases) > 1:
             self._of_mean = ByCell(cells, (gap - explained * constant) / everyone[:, :1])
@@ -88,7 +88,7 @@ class Adjusted(Estimator):
         scores = residuals * (self._of_regression[part.side][phase].at(part) @ terms)
         if part.side == CONTROLS:
             residuals -= self._r0[phase].at(part)
-            scores += residuals * (odds / self._totals[phase].at(part))
+            scores += residuals * (odds * self._scales[phase].at(part))
         scores *= SIGNS[part.side] * SIGNS[phase]
         if self._of_mean is not None and part.side == TREATED:
             scores += self._of_mean.at(part) @ terms
@@ -107,7 +107,7 @@ class Adjusted(Estimator):
     def shares(self, part: Part) -> Floats:
         shares = self._of_regression[part.side][part.phase].at(part) @ part.terms[:-1]
         if part.side == CONTROLS:
-            shares = shares + self._odds(part) / self._totals[part.phase].at(part)
+            shares = shares + self._odds(part) * self._scales[part.phase].at(part)
         return part.masked(shares * part.weight)
 
     def _odds(self, part: Part) -> Floats:
