@@ -11,11 +11,11 @@ from tqdm import tqdm
 import fdid_polars as fd
 
 
-def simulate(task, runs, label):
+def simulate(task, runs, label, workers=None):
     """`task(seed)` for each seed, stacked along the first axis."""
     os.environ.update(POLARS_MAX_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore", fd.FdidWarning)}
-    with ProcessPoolExecutor(mp_context=get_context("spawn"), **quiet) as pool:
+    with ProcessPoolExecutor(workers, get_context("spawn"), **quiet) as pool:
         results = pool.map(task, range(runs), chunksize=5)
         return np.array(list(tqdm(results, label, runs, unit="run", mininterval=1)))
 

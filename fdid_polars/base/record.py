@@ -47,10 +47,12 @@ class SmallSample:
     """'jackknife' or 'pooled'."""
     covariance: Floats
     df: Floats
-    """Effective degrees of freedom; NaN at the reference, like the next two."""
+    """Effective degrees of freedom; NaN at the reference, like the next three."""
     treated: Floats
     """The effective number of treated clusters, 1 / sum of their squared shares."""
     controls: Floats
+    treated_part: Floats
+    """The part of the variance that comes from treated clusters, from 0 to 1."""
 
 
 @dataclass(frozen=True, eq=False)

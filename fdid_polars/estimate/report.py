@@ -130,9 +130,8 @@ class Report:
         df: float = max(count - 1, 1)
         if (small := found[-1].small_sample) is not None:
             blank = np.where(event_time == reference, np.nan, 1.0)
-            by_time = (
-                frozen(one[inner] * blank) for one in (small.df, small.treated, small.controls)
-            )
+            arrays = small.df, small.treated, small.controls, small.treated_part
+            by_time = (frozen(one[inner] * blank) for one in arrays)
             small = SmallSample(small.kind, _without(small.covariance[square], flat), *by_time)
             df = float(np.nanmin(small.df)) if len(found) == 1 else df
         periods = layout.grid.cohorts[members[0]] + layout.offsets[columns]

@@ -197,18 +197,22 @@ class Curve:
         self, method: Method, centres: Centres | None = None, may_switch: bool = False
     ) -> Distribution | None:
         """Of the tested curve, or of its exact contrasts with centres. None without an error."""
-        df = self.df_of(self.contrasts(self.tested, centres), centres)
-        if df == 0:
+        weights, overstated = self.contrasts(self.tested, centres), 1.0
+        if (df := self.df_of(weights, centres)) == 0:
             return None
+        if self.small and df is not None:
+            df, overstated = few_clusters.sharpened(self.small, df, few_clusters.involved(weights))
+        if centres is not None and centres.outside_noise.size:
+            overstated = 1.0  # Another study's errors need not be.
         few = self.small is not None or (centres is not None and centres.outside_df is not None)
 
         def build() -> Distribution:
             paths = Paths(self.segment(self.tested, None, centres, exact=True), may_switch)
             if method.name == "kac-rice":
-                return paths.kac_rice(df, worsley=few)
+                return paths.kac_rice(df, few, overstated)
             highs = self._extremes(paths, method, centres)[1]
             if few:
-                return Studentised(Bootstrap(highs), paths.kac_rice(df, worsley=True))
+                return Studentised(Bootstrap(highs), paths.kac_rice(df, few, overstated))
             return Bootstrap(highs, Student(df))
 
         return build() if centres else self._cached(("sup", method), build)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Protocol
 
@@ -63,10 +63,16 @@ class KacRice:
     """On finitely many points, Bonferroni's bound holds too, and the smaller one is taken."""
     worsley: bool = False
     """The exponent -(df - 1) / 2, for a variance whose error changes along the curve."""
+    overstated: float = 1.0
+    """The factor by which the standard errors are known to be too large."""
 
     def tail(self, value: float) -> float:
         if value <= 0:
             return 1.0
+        # A sup band is never narrower than the pointwise one.
+        return max(self._bound(value * self.overstated), Student(self.df).tail(value))
+
+    def _bound(self, value: float) -> float:
         decay = -value * value / 2
         if self.df is not None:
             decay = -(self.df - self.worsley) / 2 * math.log1p(value * value / self.df)
@@ -119,13 +125,19 @@ class Studentised:
         chance = self.formula.tail(value)
         if chance >= 1:
             return 1.0
-        drawn = self.normal.tail(replace(self.formula, df=None).critical(max(chance, 1e-300)))
+        drawn = self.normal.tail(self._if_known.critical(max(chance, 1e-300)))
         return max(drawn, self._floor.tail(value)) if self._floor else drawn
 
     def critical(self, chance: float) -> float:
         level = self.normal.critical(chance)
-        value = self.formula.critical(replace(self.formula, df=None).tail(level))
+        value = self.formula.critical(self._if_known.tail(level))
         return max(value, self._floor.critical(chance)) if self._floor else value
+
+    @property
+    def _if_known(self) -> KacRice | Student:
+        if isinstance(self.formula, KacRice):
+            return KacRice(None, self.formula.length, self.formula.points)
+        return Student(None)
 
     @property
     def _floor(self) -> Student | None:

@@ -28,7 +28,7 @@ class Paths:
     segment: Segment
     may_switch: bool = False
 
-    def kac_rice(self, df: float | None, worsley: bool) -> KacRice:
+    def kac_rice(self, df: float | None, worsley: bool, overstated: float) -> KacRice:
         """L, the integral of tau, is the length of the path of a(t) F / |a(t) F| on the sphere.
 
         Summing arcs stays exact where the variance nearly vanishes and tau has a spike.
@@ -44,7 +44,7 @@ class Paths:
                 fine += (fine - _arcs(path[2::2], path[:-2:2]).sum()) / 3
             lengths.append(fine)
         points = None if self.segment.smooth else len(times)
-        return KacRice(df, float(np.mean(lengths)), points, worsley)
+        return KacRice(df, float(np.mean(lengths)), points, worsley, overstated)
 
     def normal_extremes(self, draws: int, seed: int) -> tuple[Floats, Floats]:
         """Infima and suprema of normal draws. Each draw also serves with its sign turned."""

@@ -141,24 +141,31 @@ class VerdictTests:
     def can_test(self) -> bool:
         return self.has_sup_band and self.relevance.segment.varies
 
+    def spans(self, band: ReferenceBand) -> tuple[Span, ...]:
+        signs = (BELOW, ABOVE) if self.can_test else ()
+        spans = [span for sign in signs for span in self.relevance.spans(band, sign)]
+        return tuple(sorted(spans, key=lambda span: span.start))
+
+    def validates(self, band: ReferenceBand) -> bool | None:
+        if self.equivalence is None:
+            return None
+        return all(self.equivalence.widest_gap(band, sign) < 0 for sign in (BELOW, ABOVE))
+
     def verdict(self, band: ReferenceBand) -> Verdict:
-        spans, relevance_p = [], None
+        relevance_p = equivalence_p = critical = None
         if self.can_test:
-            spans = [span for sign in (BELOW, ABOVE) for span in self.relevance.spans(band, sign)]
             relevance_p = min(
                 2 * self.relevance.distribution.tail(self.relevance.statistic(band)), 1.0
             )
-        validated = equivalence_p = critical = None
         if (test := self.equivalence) is not None:
-            validated = all(test.widest_gap(band, sign) < 0 for sign in (BELOW, ABOVE))
             room = -test.statistic(band)
             equivalence_p, critical = (
                 test.distribution.tail(room) if room > 0 else 1.0,
                 abs(test.reach),
             )
         return Verdict(
-            validated,
-            tuple(sorted(spans, key=lambda span: span.start)),
+            self.validates(band),
+            self.spans(band),
             self.relevance.reach if self.has_sup_band else None,
             critical,
             relevance_p,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -12,26 +13,26 @@ from fdid_polars.base.arrays import Floats
 from fdid_polars.base.record import SmallSample
 from fdid_polars.estimate.cells import Cells
 from fdid_polars.estimate.errors.base import Covariance, Errors, Influence, Products
-from fdid_polars.estimate.errors.shares import ShareSums, slot_of
+from fdid_polars.estimate.errors.shares import ShareSums, part_of, slot_of
 from fdid_polars.estimate.estimators.base import Estimator
-from fdid_polars.kernels.cells import Part
+from fdid_polars.kernels.cells import CONTROLS, TREATED, Part
 
 _PLENTY = 400
-_ALONE = 1e-9
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class _Sums(Additive):
     products: Products
     shares: ShareSums
-    q_squares: Floats
+    treated_variance: Floats
 
 
 class Jackknife(Errors[_Sums]):
     """V = sum_c psi~_c psi~_c', with psi~_c = psi_c / (1 - max(a_c, b_c)).
 
-    a_c and b_c are a cluster's shares in the treated and the control mean at an event time. With
-    q_c = a_c^2 + b_c^2, df = max((sum q)^2 / sum q^2 - 1, 1).
+    a_c and b_c are a cluster's shares in the treated and the control mean at an event time. For
+    one cohort without covariates, psi~_c is the change from leaving a one-sided cluster out.
     """
 
     def __init__(self, cells: Cells, estimator: Estimator) -> None:
@@ -48,23 +49,27 @@ class Jackknife(Errors[_Sums]):
 
     def add(self, sums: _Sums, rows: slice, influence: Influence) -> None:
         shares, weight = influence.terms, influence.treated_weight
-        rest = 1 - shares.max(axis=0)
-        rest[rest < _ALONE] = 1  # A whole side cannot be left out; its df say so.
+        treated, control = (reduce(np.maximum, shares[side::2]) for side in (TREATED, CONTROLS))
+        rest = 1 - np.maximum(treated, control)
+        rest[rest < 1e3 * _ROUNDING] = 1  # A whole side cannot be left out; its count says so.
         if self._is_own:
+            scores = influence.scores / rest
             weight = None if weight is None else weight / rest[:, : weight.shape[1]]
-            sums.products.add(rows, influence.scores / rest, weight)
         else:
-            sums.products.add(rows, influence.scores[:1] / rest, None)
+            scores, weight = influence.scores[:1] / rest, None
+        sums.products.add(rows, scores, weight)
         sums.shares.add(rows, shares)
-        q = np.einsum("sei,sei->ei", shares, shares)
-        sums.q_squares[rows] += np.einsum("ei,ei->e", q, q)
+        if (is_treated := treated > control + _ROUNDING).any():
+            sums.treated_variance[rows] += np.einsum("ei,ei->e", scores[0] * is_treated, scores[0])
 
     def covariance(self, sums: list[_Sums], factors: Floats, index: int) -> Covariance:
         own = sums[index]
-        spread = np.where(own.q_squares > 0, own.q_squares, np.inf)
-        df = np.maximum(own.shares.squares.sum(axis=0) ** 2 / spread - 1, 1)
-        small = SmallSample("jackknife", own.products.effect, df, *own.shares.effective)
-        return Covariance(own.products, small)
+        effect, shares = own.products.effect, own.shares
+        treated, controls = shares.effective
+        part = part_of(own.treated_variance, effect)
+        return Covariance(
+            own.products, SmallSample("jackknife", effect, shares.df, treated, controls, part)
+        )
 
 
 def is_needed(cells: Cells, estimator: Estimator) -> bool:

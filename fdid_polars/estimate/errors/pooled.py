@@ -14,7 +14,7 @@ from fdid_polars.base.phrases import argument
 from fdid_polars.base.record import SmallSample
 from fdid_polars.estimate.cells import STUDY, Cells, within
 from fdid_polars.estimate.errors.base import Covariance, Errors, Influence, Products
-from fdid_polars.estimate.errors.shares import ShareSums, slot_of
+from fdid_polars.estimate.errors.shares import ShareSums, part_of, slot_of
 from fdid_polars.estimate.estimators.base import SIGNS, Estimator
 from fdid_polars.kernels.cells import CONTROLS, Part
 
@@ -84,7 +84,8 @@ class Pooled(Errors[_Sums]):
     def covariance(self, sums: list[_Sums], factors: Floats, index: int) -> Covariance:
         cells, own = self.cells, sums[index]
         df = np.maximum(own.controls - 1, 1)
-        effect = own.control_scores * np.sqrt(np.outer(1 + 1 / df, 1 + 1 / df))
+        of_controls = own.control_scores * np.sqrt(np.outer(1 + 1 / df, 1 + 1 / df))
+        effect = of_controls.copy()
         for cohort in cells.members(index):
             span, theirs = cells.spans[cohort], sums[cohort]
             self._check(theirs, cohort)
@@ -93,7 +94,9 @@ class Pooled(Errors[_Sums]):
             rows, noise = within(span, cells.span(index)), theirs.control_residuals
             effect[rows, rows] += np.outer(scale, scale) * noise * theirs.treated_shares
         products = replace(own.products * factors[index], effect=effect)
-        return Covariance(products, SmallSample("pooled", effect, df, *own.shares.effective))
+        treated, controls = own.shares.effective
+        part = part_of(np.diag(effect - of_controls), effect)
+        return Covariance(products, SmallSample("pooled", effect, df, treated, controls, part))
 
     def _check(self, sums: _Sums, cohort: int) -> None:
         layout, used = self.cells.layout, self.cells.used[cohort, self.cells.spans[cohort]]
