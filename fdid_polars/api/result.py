@@ -57,7 +57,7 @@ class HonestResult(ResultOutput):
     def centre(self) -> float:
         """The level c of an anticipation or combined band; 0 for the others."""
         lines = self._analysis.tests["published"].centres.coefficients
-        return float(lines[0, 0]) if self._analysis.band.kind != "trend" else 0.0
+        return float(lines[0, 0]) if self._analysis.band._shape.has_level else 0.0
 
     @property
     def slope(self) -> float:

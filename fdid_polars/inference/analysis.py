@@ -136,6 +136,4 @@ class Analysis:
 
     def _pinned(self, name: str) -> bool:
         """Whether the band has no width at the reference, where it is then exactly zero."""
-        return name == "published" or (
-            self.band.kind in ("fixed", "trend") and not self.band._training
-        )
+        return name == "published" or not (self.band._shape.has_level or self.band._training)

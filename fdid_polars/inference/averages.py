@@ -86,16 +86,19 @@ def overall_effect(curve: Curve, alpha: float) -> Average:
 def honest_average(
     curve: Curve, band: ReferenceBand, lo: float, hi: float, alpha: float
 ) -> Average:
-    """The t interval of the mean of curve less centre, widened by the mean margins."""
+    """The t interval of the mean of curve less centre, widened by the mean margins.
+
+    With two centres, it is the union over the ways in which the true edge can follow them.
+    """
     curve = curve.strict
     inside = times_from(curve.record, lo, hi, post_only=True)
     centres = reference.centres_of(band, curve)
     segment = curve.segment(inside, None, centres, exact=True)
     low, high = (
         np.broadcast_to(offset, segment.values.shape)
-        for offset in reference.offsets(band, segment.knots)
+        for offset in band._shape.offsets(segment.knots)
     )
-    mixes = _edge_mixes(band, len(segment.knots))
+    mixes = band._shape.edge_mixes(len(segment.knots)) / len(segment.knots)
     weights = np.tensordot(mixes, curve.contrasts(inside, centres))
     student = Student(checked_df(curve, weights, "the average effect", centres))
     loadings = np.tensordot(mixes, segment.loadings)
@@ -115,18 +118,6 @@ def honest_average(
         float((most + reach).max()),
         p_value,
     )
-
-
-def _edge_mixes(band: ReferenceBand, count: int) -> Floats:
-    """Each way in which the band's true edge can follow its centres, as ways by knots by centres.
-
-    The interval is the union over them. A combined band's edge follows the trend, then the level.
-    """
-    if band.kind != "combined":
-        return np.full((1, count, 1), 1 / count)
-    switches = range(count + 1) if band.trend_lower or band.trend_upper else (0, count)
-    on_trend = np.arange(count) < np.array(switches)[:, None]
-    return np.stack([~on_trend, on_trend], axis=-1) / count
 
 
 def _with_interval(

@@ -121,7 +121,7 @@ class BandTest:
 
 
 def _beyond(band: ReferenceBand, sign: int, times: Floats, values: Floats) -> Floats:
-    low, high = reference.offsets(band, times)
+    low, high = band._shape.offsets(times)
     return values - high if sign == ABOVE else low - values
 
 
@@ -207,7 +207,7 @@ def build_tests(
         curve = curve.strict
         notices += few_clusters.uncorrected_notices(curve.record)
     centres = reference.centres_of(band, curve)
-    noisy = centres if strict and band.kind not in ("none", "fixed") else None
+    noisy = centres if strict and band._shape.is_estimated else None
     # With errors="jackknife" or "pooled" both verdicts meet the same limits, and say so once.
     subject = (
         "neither verdict can"
@@ -216,7 +216,7 @@ def build_tests(
     )
 
     after = curve.segment(curve.tested, None, centres, strict)
-    distribution = curve.sup_distribution(sup, noisy, bool(band.trend_lower or band.trend_upper))
+    distribution = curve.sup_distribution(sup, noisy, band._shape.may_switch)
     few = curve.small is not None or (strict and centres.outside_df is not None)
     value = sup_critical(distribution, alpha, few)
     relevance = BandTest(after, distribution or Student(None), value or 0.0)

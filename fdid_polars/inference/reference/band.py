@@ -1,22 +1,29 @@
-"""Reference bands: the bias that the researcher is prepared to allow for."""
+"""The public ReferenceBand, and the functions that make one."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any, Protocol
-
-import numpy as np
+from typing import Protocol
 
 from fdid_polars.base.arrays import Floats, plain_number
-from fdid_polars.base.errors import ArgumentError, DesignError
-from fdid_polars.base.phrases import argument, either
-from fdid_polars.inference.curve import Centres, Curve
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.phrases import argument
+from fdid_polars.inference.curve import Curve
+from fdid_polars.inference.reference.anticipation import Anticipation
+from fdid_polars.inference.reference.combined import Combined
+from fdid_polars.inference.reference.fixed import Fixed
+from fdid_polars.inference.reference.shape import FIXED_BAND, Edge, Shape
+from fdid_polars.inference.reference.trend import Trend
 
-Edge = float | Callable[[Any], Any]
-FIXED_BAND = either("fixed_band", "--band fixed")
+SHAPES: dict[str, type[Shape]] = {
+    "none": Fixed,
+    "fixed": Fixed,
+    "anticipation": Anticipation,
+    "trend": Trend,
+    "combined": Combined,
+}
 
 
 class HasCurve(Protocol):
@@ -39,15 +46,19 @@ class ReferenceBand:
         for name in ("lower", "upper", "last_unaffected", "trend_lower", "trend_upper"):
             object.__setattr__(self, name, plain_number(getattr(self, name)))
 
+    @property
+    def _shape(self) -> Shape:
+        return SHAPES[self.kind](self.lower, self.upper, self.trend_lower, self.trend_upper)
+
     def trained_on(self, study: HasCurve) -> ReferenceBand:
         """The same band with its centre estimated on another, independent study.
 
         The published verdict takes that centre as known. The strict one adds its variance.
         """
-        if self.kind == "fixed":
+        if not self._shape.is_estimated:
             raise ArgumentError("A fixed band has no centre to estimate; use it as it is.")
         training = Curve(study._curve("spline").record, "spline", None)
-        _weights(self, training)
+        centre_weights(self, training)
         return replace(self, _training=training)
 
 
@@ -102,95 +113,20 @@ def combined_band(
 
 def with_margins(band: ReferenceBand, lower: float, upper: float) -> ReferenceBand:
     """The margins of a fixed band, or of none, are its edges' distances from zero."""
-    if band.kind in ("fixed", "none"):
+    if not band._shape.is_estimated:
         return fixed_band(-lower, upper, last_unaffected=band.last_unaffected)
     _check_margins(lower=lower, upper=upper)
     return replace(band, lower=lower, upper=upper)
 
 
 def validation_end(band: ReferenceBand, curve: Curve) -> float:
-    if band.last_unaffected is None and band.kind not in ("anticipation", "combined"):
+    if band.last_unaffected is None and not band._shape.has_level:
         return curve.reference
     return curve.pre_date(band.last_unaffected)
 
 
-def centres_of(band: ReferenceBand, curve: Curve) -> Centres:
-    source = band._training
-    if source is None or _same(source, curve):
-        weights = _weights(band, curve)
-        return Centres(weights @ curve.record.estimate, weights, np.zeros((len(weights), 2, 0)))
-    if source.reference != curve.reference:
-        raise ArgumentError(
-            f"The band was trained on a study with reference period {source.reference:g}, and "
-            f"this one's is {curve.reference:g}; use studies with the same reference."
-        )
-    weights = _weights(band, source)
-    unrelated = np.zeros((len(weights), 2, len(curve.times)))
-    source = source.strict
-    df = source.df_of(weights) if source.small else None
-    return Centres(weights @ source.record.estimate, unrelated, weights @ source.root, df)
-
-
-def offsets(band: ReferenceBand, times: Floats) -> tuple[Floats, Floats]:
-    """The lower and upper edge relative to each centre, broadcastable to times by centres."""
-    if not (callable(band.lower) or callable(band.upper)):
-        lines = 2 if band.kind == "combined" else 1
-        lower = band.lower if band.kind == "fixed" else -band.lower
-        return (
-            np.array([lower, lower - band.trend_lower])[:lines],
-            np.array([band.upper, band.upper + band.trend_upper])[:lines],
-        )
-    low, high = _edge(band.lower, times), _edge(band.upper, times)
-    if len(bad := times[~(np.isfinite(low) & np.isfinite(high) & (low <= high))]):
-        raise ArgumentError(
-            f"At event time {bad[0]:g} the fixed band's edges are not finite with lower <= upper; "
-            "correct the functions."
-        )
-    return low[:, None], high[:, None]
-
-
-def edges(band: ReferenceBand, centres: Centres, times: Floats) -> tuple[Floats, Floats]:
-    low, high = offsets(band, times)
-    lines = centres.at(times)
-    return (lines + low).min(axis=1), (lines + high).max(axis=1)
-
-
-def _edge(edge: Edge, times: Floats) -> Floats:
-    if not callable(edge):
-        return np.full(len(times), float(edge))
-    return np.array([edge(time) for time in times], dtype=float)
-
-
-def _weights(band: ReferenceBand, curve: Curve) -> Floats:
-    """Each centre's intercept and slope, as linear functions of the estimates."""
-    times, nothing = curve.times, np.zeros(len(curve.times))
-    anchor = validation_end(band, curve)
-    if band.kind in ("none", "fixed"):
-        return np.array([[nothing, nothing]])
-    level = (times <= anchor) / np.count_nonzero(times <= anchor)
-    if band.kind == "anticipation":
-        return np.array([[level, nothing]])
-    earlier = times < anchor
-    if not earlier.any():
-        raise DesignError(
-            f"A {band.kind} band needs an estimate before event time {anchor:g} to take its slope "
-            f"from. Add earlier periods, or use {FIXED_BAND}."
-        )
-    slope = nothing.copy()
-    slope[earlier] = 1 / (times[earlier] - anchor) / earlier.sum()
-    slope[times == anchor] = -slope.sum()
-    if band.kind == "trend":
-        return np.array([[-anchor * slope, slope]])
-    return np.array([[level, nothing], [level - anchor * slope, slope]])
-
-
-def _same(one: Curve, other: Curve) -> bool:
-    """Training on the study itself must not pass for an independent sample."""
-    names = ("event_time", "estimate", "covariance")
-    return np.array_equal(one.times, other.times) and all(
-        np.allclose(getattr(one.record, name), getattr(other.record, name), rtol=1e-8, atol=0)
-        for name in names
-    )
+def centre_weights(band: ReferenceBand, curve: Curve) -> Floats:
+    return band._shape.weights(curve.times, validation_end(band, curve))
 
 
 def _is_finite(value: object) -> bool:
