@@ -81,7 +81,7 @@ def assert_same(study, other, tolerance=1e-10):
         expected = getattr(other, name)
         scale = tolerance * np.abs(expected).max()
         np.testing.assert_allclose(getattr(study, name), expected, rtol=0, atol=scale, err_msg=name)
-    assert study.df == pytest.approx(other.df, rel=1e-9)  # Effective ones are sums of floats.
+    assert study.df == (other.df and pytest.approx(other.df, rel=1e-9))  # A sum of floats.
 
 
 def warned(study, *words):

@@ -23,7 +23,7 @@ from fdid_polars.base.phrases import argument, listed
 from fdid_polars.base.record import Record
 from fdid_polars.importing.arrays import record_from_arrays
 from fdid_polars.importing.models import record_from_model
-from fdid_polars.importing.tables import matched_covariance, read_numbers
+from fdid_polars.importing.tables import matched_covariance, read_numbers, stated_df
 from fdid_polars.inference import bands, cropping, tables
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.bands import Band
@@ -68,8 +68,10 @@ class EventStudy(StudySummaries, StudyOutput):
         """From estimates made elsewhere, in any order, with or without the reference period.
 
         A covariance array follows the order of ``event_time``; a table headed by event times is
-        matched by them. Without ``df``, quantiles are normal.
+        matched by them. Without ``df``, or a column of that name in a long covariance table,
+        quantiles are normal.
         """
+        df = stated_df(covariance) if df is None else df
         covariance = matched_covariance(covariance, event_time, reference)
         record = record_from_arrays(event_time, estimate, covariance, reference, df, outcome)
         emit(record.notices)
@@ -100,10 +102,11 @@ class EventStudy(StudySummaries, StudyOutput):
         reference: float = -1,
         start: float = 0,
     ) -> EventStudy:
-        """From a fitted pyfixest or statsmodels model, with its degrees of freedom.
+        """From a fitted pyfixest, statsmodels or diff-diff model, with its degrees of freedom.
 
         Event times are the levels of a factor in the coefficients' names, less ``start``.
         ``terms`` is text that picks out those names, or a mapping from names to event times.
+        diff-diff states its own event times and reference.
         """
         record = record_from_model(model, terms, reference, start)
         emit(record.notices)

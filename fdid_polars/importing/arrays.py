@@ -83,10 +83,15 @@ def as_floats(values: Any, name: str) -> Floats:
         raise ArgumentError(f"{name} must be an array of numbers: {error}.") from error
 
 
+def _typical(sizes: Floats) -> float:
+    """A scale for tolerances that no single period sets."""
+    return float(np.quantile(sizes[sizes > 0], 0.5, method="lower")) if sizes.any() else 0.0
+
+
 def _check_reference(times: Floats, values: Floats, matrix: Floats, reference: float) -> None:
     variances = np.diag(matrix) if len(matrix) == len(times) else np.zeros(len(times))
     sizes = np.abs(np.nan_to_num([values, variances]))
-    zero = (sizes <= 1e-12 * sizes.max(axis=1, keepdims=True, initial=0)).all(axis=0)
+    zero = np.all([row <= 1e-12 * _typical(row[times != reference]) for row in sizes], axis=0)
     if ((times == reference) & ~zero).any():
         hint = f" Event time {times[zero][0]:g} looks like it." if zero.any() else ""
         raise ArgumentError(
@@ -98,18 +103,20 @@ def _check_reference(times: Floats, values: Floats, matrix: Floats, reference: f
 def _check_covariance(matrix: Floats) -> list[str]:
     if not np.isfinite(matrix).all():
         raise ArgumentError("The covariance has missing or infinite entries; give all of them.")
-    largest = np.abs(matrix).max()
     errors = np.sqrt(np.abs(np.diag(matrix)))
-    if (np.abs(matrix - matrix.T) > _ROUNDING * (largest + 10 * np.outer(errors, errors))).any():
+    typical = _typical(errors)
+    if (np.abs(matrix - matrix.T) > _ROUNDING * (typical**2 + 10 * np.outer(errors, errors))).any():
         raise ArgumentError(
             "The covariance is not symmetric. Give the full matrix, not one triangle, with rows "
             "and columns in the same order."
         )
-    values = np.linalg.eigvalsh((matrix + matrix.T) / 2)
-    if values[0] < -_ROUNDING * values[-1] or np.diag(matrix).min() < -1e-12 * largest:
+    # Large periods are scaled down, so that they hide nothing; small ones may be mere rounding.
+    scale = np.maximum(errors, typical or 1.0)
+    values = np.linalg.eigvalsh((matrix + matrix.T) / 2 / scale / scale[:, None])
+    if values[0] < -3 * _ROUNDING * values[-1] or np.diag(matrix).min() < -1e-12 * typical**2:
         raise ArgumentError(
-            f"The covariance has a negative eigenvalue ({values[0]:.3g}), so it is no covariance "
-            "matrix. Check its order, and export it with more digits."
+            "The covariance has a negative eigenvalue, so it is no covariance matrix. Check its "
+            "order, and export it with more digits."
         )
     scale = np.where(errors > 0, errors, 1.0)
     if np.linalg.eigvalsh((matrix + matrix.T) / 2 / scale / scale[:, None])[0] < -0.05:

@@ -33,6 +33,8 @@ def read_numbers(data: Any, names: list[str]) -> Floats:
 
 def _is_labelled(covariance: Any) -> bool:
     """Whether a covariance names its event times, so that position must not be trusted."""
+    if isinstance(covariance, pl.LazyFrame):
+        covariance = pl.DataFrame(schema=covariance.collect_schema())
     if not (is_path(covariance) or hasattr(covariance, "columns")):
         return False
     names = _names(covariance)
@@ -59,6 +61,14 @@ def matched_covariance(covariance: Any, event_time: Any, reference: float) -> An
                 )
             matrix[row, column] = value or 0.0
     return matrix
+
+
+def stated_df(covariance: Any) -> float | None:
+    """The smallest in the column ``df`` of a long table, as ``lazy.covariance_surface`` has it."""
+    if not (_is_labelled(covariance) and {"covariance", "df"} <= set(_names(covariance))):
+        return None
+    values = read_numbers(covariance, ["df"])
+    return None if np.isnan(values).all() else float(np.nanmin(values))
 
 
 def _names(table: Any) -> list[str]:

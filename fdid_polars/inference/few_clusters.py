@@ -61,7 +61,7 @@ def sharpened(small: SmallSample, df: float, involved: Mask) -> tuple[float, flo
     variance. The split is averaged over event times, as a part, so no period's scale counts.
     """
     sides = np.array([small.treated, small.controls])
-    involved = involved & (sides > 0).all(axis=0)
+    involved = involved & (sides > 0).all(axis=0) & (np.diag(small.covariance) > 0)
     if small.kind != "jackknife" or not involved.any():
         return df, 1.0
     counts, part = sides[:, involved], small.treated_part[involved].mean()

@@ -116,6 +116,48 @@ def test_a_statsmodels_model(one_date):
         fd.EventStudy.from_model("a model")
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("shift", [3, 2])
+def test_a_hole_in_the_levels_is_not_taken_for_an_effect(one_date, shift):
+    from statsmodels.formula.api import ols
+
+    rows = one_date.with_columns(level=pl.col("since") + shift).to_pandas()
+    model = ols(f"y ~ C(level, Treatment({shift - 1})) + C(id) + C(year)", rows).fit()
+    with pytest.raises(fd.FdidError, match=f"without {shift - 1}.*start={shift};"):
+        fd.EventStudy.from_model(model, terms="level")
+    advised = fd.EventStudy.from_model(model, terms="level", start=shift)
+    np.testing.assert_allclose(advised.estimate, fit(one_date).estimate, atol=1e-9)
+
+
+def test_the_df_of_a_covariance_surface_is_read(panel):
+    rows = panel.with_columns(state=pl.col("id") % 7)
+    columns = {"outcome": "y", "unit": "id", "time": "year", "first_treated": "start"}
+    differences = fd.lazy.long_differences(rows.lazy(), **columns, keep=["state"])
+    effects = fd.lazy.event_effects(fd.lazy.cohort_effects(differences))
+    surface = fd.lazy.covariance_surface(fd.lazy.scores(differences), cluster="state")
+    imported = fd.EventStudy.from_tables(effects, surface)
+    assert imported.df == 6
+    assert_same(imported, fit(rows, cluster="state"))
+    assert fd.EventStudy.from_tables(effects, surface, df=30).df == 30
+
+
+@pytest.mark.parametrize("size", [1e-14, 1e14])
+def test_one_periods_scale_hides_no_fault_of_another(size):
+    scale = np.where(TIMES == 3, size, 1)
+    values, matrix = VALUES * scale, MATRIX * np.outer(scale, scale)
+    study = fd.EventStudy.from_estimates(TIMES, values, matrix)
+    np.testing.assert_allclose(study.std_error, SOURCE.std_error * scale, rtol=1e-12)
+    lopsided, impossible = matrix.copy(), matrix.copy()
+    lopsided[0, 1], impossible[0, 1], impossible[1, 0] = 0, 5, 5
+    for arguments, message in [
+        ((matrix, -2), "are not 0"),
+        ((lopsided,), "not symmetric"),
+        ((impossible,), "negative eigenvalue"),
+    ]:
+        with pytest.raises(fd.FdidError, match=message):
+            fd.EventStudy.from_estimates(TIMES, values, *arguments)
+
+
 def test_importing_the_package_loads_no_optional_or_slow_library():
     names = ["altair", "pandas", "pyfixest", "statsmodels", "dask", "pyspark"]
     code = f"import sys, fdid_polars; print([name for name in {names} if name in sys.modules])"

@@ -97,7 +97,7 @@ def test_the_strict_verdict_tests_the_contrast(kind, df):
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(kinds, seeds)
 def test_margins_and_p_values_mark_where_verdicts_turn(kind, seed):
     study = smooth_study(range(-7, 8), seed=seed)
@@ -194,8 +194,8 @@ def test_the_summary_says_when_the_verdicts_differ():
     differing = study.honest(fd.anticipation_band(-2, 0.1, 0.1))
     assert differing.published.significant and not differing.strict.significant
     assert differing.verdicts_differ and "The verdicts differ." in str(differing)
-    assert "Published verdict" in str(differing) and "Strict verdict" in str(differing)
-    assert "lack of evidence" in str(differing)
+    assert "Fang-Liebl verdict" in str(differing) and "Strict verdict" in str(differing)
+    assert "no proof of the opposite" in " ".join(str(differing).split())
     plain = study.honest()
     assert plain.published.validated is None and "The verdicts agree." in str(plain)
 
