@@ -71,7 +71,7 @@ def _check(study: Any) -> None:
 
 def _event_times(study: Any, start: float) -> Floats:
     if study.time_scale != "calendar":
-        return np.asarray(study.event_time, dtype=float) - start
+        return np.asarray(study.event_time - start, dtype=float)
     labels = list(study.event_time)
     treated = [labels.index(one) for one in study.post_periods or [start] if one in labels]
     if not treated:
