@@ -5,6 +5,7 @@ The public interface is what this module lists, with ``lazy`` and ``simulate``. 
 
 from fdid_polars import lazy, simulate
 from fdid_polars.api import plans as _plans  # noqa: F401  (adds lazy.event_study and frame.fdid)
+from fdid_polars.api.comparison import Comparison, compare
 from fdid_polars.api.fitting import event_study
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import save_chart
@@ -29,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Average",
     "Band",
+    "Comparison",
     "EventStudy",
     "FdidError",
     "FdidWarning",
@@ -41,6 +43,7 @@ __all__ = [
     "Verdict",
     "anticipation_band",
     "combined_band",
+    "compare",
     "event_study",
     "fixed_band",
     "lazy",

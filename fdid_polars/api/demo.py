@@ -6,20 +6,41 @@ from pathlib import Path
 
 from fdid_polars.api.fitting import event_study
 from fdid_polars.api.result import HonestResult
-from fdid_polars.inference.reference import anticipation_band
+from fdid_polars.base.phrases import counted
+from fdid_polars.inference.reference import trend_band
+from fdid_polars.present.words import numbers, verdicts
 
 PANEL = Path(__file__).parent.parent / "data" / "castle.csv"
 TITLE = "Castle-doctrine laws and homicide"
 Y_TITLE = "Effect on the log homicide rate"
+X_TITLE = "Years since the law"
 INTRODUCTION = (
-    "Did castle-doctrine laws change homicide rates in US states? Data: Cheng and Hoekstra 2013.\n"
-    "The reference band allows for anticipation in the year before a law, and for a further bias\n"
-    "of 0.15 log points either way. These margins are an illustration, not the authors' choice."
+    "Did castle-doctrine laws change homicide rates in US states? The data are Cheng and "
+    "Hoekstra's (2013), with all five adoption cohorts. The reference band allows for the states' "
+    "earlier trend, and a further 0.2 log points either way. That margin is an illustration, not "
+    "the authors' choice."
 )
 
 
 def castle_result() -> HonestResult:
+    """Six years before its law is as far back as every cohort is seen."""
     study = event_study(
-        PANEL, outcome="l_homicide", unit="sid", time="year", treated="post", window=(-5, 2)
+        PANEL, outcome="l_homicide", unit="sid", time="year", treated="post", window="all"
     )
-    return study.honest(anticipation_band(last_unaffected=-2, lower=0.15, upper=0.15))
+    return study.between(-6, 4).honest(trend_band(lower=0.2, upper=0.2))
+
+
+def what_changes(result: HonestResult) -> list[str]:
+    last = result.study.tidy().row(-1, named=True)
+    years, record = last["event_time"], result.study._record
+    states = result.study.by_cohort().filter(event_time=years)["treated"].sum()
+    expected = result.slope * (years - record.reference)
+    return [
+        f"The classical plot shows homicide up by {last['estimate']:.2f} log points {years} years "
+        f"after a law ({numbers.p_value(last['p_value'])}). A reader would take that for its "
+        "effect.",
+        f"But the estimates were rising before the laws, by {result.slope:.3f} a year as the "
+        f"method measures it. That alone comes to {expected:.2f} by then, and the estimate rests "
+        f"on {counted(int(states), 'treated state')}.",
+        f"The honest plot allows for the trend. {verdicts.one_line(result._analysis, 'strict')}",
+    ]

@@ -3,22 +3,41 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import polars as pl
 
-from fdid_polars.base.errors import check_choice
-from fdid_polars.base.files import PathLike, write_atomically, write_csv
+from fdid_polars.base.errors import ArgumentError, check_choice
+from fdid_polars.base.files import PathLike, write_atomically
 from fdid_polars.inference.analysis import VERDICTS, Analysis
-from fdid_polars.present import display
+from fdid_polars.inference.digest import Column, Digest, digest
+from fdid_polars.inference.robust.intervals import Over
+from fdid_polars.present import display, html
+from fdid_polars.present.charts.frame import (
+    COHORT_HEIGHT,
+    COHORT_WIDTH,
+    HEIGHT,
+    PAIR_HEIGHT,
+    PAIR_WIDTH,
+    SMALL_HEIGHT,
+    SMALL_WIDTH,
+    WIDTH,
+    Frame,
+    Style,
+    Words,
+)
+from fdid_polars.present.tables import export, layout
+from fdid_polars.present.words.caption import result_caption
 
 if TYPE_CHECKING:
     import altair as alt
 
     from fdid_polars.api.study import EventStudy
 
-_Which = Literal["published", "strict"]
+Which = Literal["published", "strict"]
 
 
 class ResultOutput(ABC):
@@ -30,100 +49,178 @@ class ResultOutput(ABC):
 
     def chart(
         self,
-        title: str | None = None,
+        title: Words = None,
         *,
-        verdict: _Which = "published",
-        pointwise: bool = False,
+        verdict: Which = "published",
+        pointwise: bool = True,
         calendar: bool = False,
-        y_title: str | None = None,
-        width: int = 640,
-        height: int = 320,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = WIDTH,
+        height: int = HEIGHT,
     ) -> alt.LayerChart:
-        """The honest event study plot, as a plain Altair chart."""
+        """The honest event study plot, as a plain Altair chart.
+
+        Each of the five texts takes your own words, or False for none. ``style="print"`` is black
+        and white at a journal's column width, and leaves title and subtitle to ``caption()``.
+        """
         from fdid_polars.present.charts.event import honest_chart
-        from fdid_polars.present.charts.style import Frame
 
         check_choice("verdict", verdict, VERDICTS)
-        frame = Frame(title, y_title, calendar, width, height)
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
         return honest_chart(self._analysis, verdict, pointwise, frame)
 
     def comparison_chart(
         self,
-        title: str | None = None,
+        title: Words = None,
         *,
-        verdict: _Which = "published",
+        verdict: Which = "published",
+        pointwise: bool = True,
         calendar: bool = False,
-        y_title: str | None = None,
-        width: int = 440,
-        height: int = 300,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = PAIR_WIDTH,
+        height: int = PAIR_HEIGHT,
     ) -> alt.HConcatChart:
         """The classical plot and the honest one, side by side on one scale."""
         from fdid_polars.present.charts.panels import comparison_chart
-        from fdid_polars.present.charts.style import Frame
 
         check_choice("verdict", verdict, VERDICTS)
-        frame = Frame(title, y_title, calendar, width, height)
-        return comparison_chart(self._analysis, verdict, frame)
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
+        return comparison_chart(self._analysis, verdict, pointwise, frame)
 
     def cohort_chart(
         self,
-        title: str | None = None,
+        title: Words = None,
         *,
-        verdict: _Which = "published",
+        verdict: Which = "published",
+        pointwise: bool = True,
         calendar: bool = False,
-        y_title: str | None = None,
         columns: int = 2,
-        width: int = 380,
-        height: int = 180,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = COHORT_WIDTH,
+        height: int = COHORT_HEIGHT,
     ) -> alt.ConcatChart:
         """One honest plot for each cohort, each tested on its own against this kind of band."""
         from fdid_polars.present.charts.panels import cohort_chart
-        from fdid_polars.present.charts.style import Frame
 
         check_choice("verdict", verdict, VERDICTS)
+        if not (isinstance(columns, Integral) and columns >= 1):
+            raise ArgumentError(f"columns={columns!r} must be a whole number, 1 or more.")
         self._study._require_cohorts()
         interpolation = "spline" if self._analysis.curve.smooth else "none"
         curves = {own: self._study.cohort(own)._curve(interpolation) for own in self._study.cohorts}
-        frame = Frame(title, y_title, calendar, width, height)
-        return cohort_chart(self._analysis, curves, verdict, frame, columns)
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
+        return cohort_chart(self._analysis, curves, verdict, pointwise, frame, int(columns))
 
     def sensitivity_chart(
-        self, title: str | None = None, *, margins: Any = None, width: int = 560, height: int = 300
+        self,
+        title: Words = None,
+        *,
+        margins: Any = None,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = SMALL_WIDTH,
+        height: int = SMALL_HEIGHT,
     ) -> alt.LayerChart:
         """Both tests' p-values as equal margins grow."""
-        from fdid_polars.present.charts.diagnostics import sensitivity_chart
+        from fdid_polars.present.charts.sensitivity import sensitivity_chart
 
-        return sensitivity_chart(self._analysis, margins, title, width, height)
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height)
+        return sensitivity_chart(self._analysis, margins, frame)
 
-    def save_chart(self, path: PathLike, title: str | None = None, **options: Any) -> Path:
+    def caption(self, *, verdict: Which = "published", pointwise: bool = True) -> str:
+        """A note for ``chart()`` in a paper: estimator, sample, errors, bands and the verdict."""
+        check_choice("verdict", verdict, VERDICTS)
+        return result_caption(self._analysis, verdict, pointwise)
+
+    def save_chart(self, path: PathLike, title: Words = None, **options: Any) -> Path:
         """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf."""
         return save_chart(self.chart(title, **options), path)
 
     def save_explorer(self, path: PathLike, title: str | None = None) -> Path:
         """Write one offline HTML file in which controls change the band and the verdict follows."""
-        from fdid_polars.present.charts.explorer import explorer_page
+        from fdid_polars.present.pages.explorer import explorer_page
 
         return write_atomically(path, explorer_page(self._analysis, title))
 
-    def save_report(self, path: PathLike, title: str | None = None, **options: Any) -> Path:
-        """Write one offline HTML page: ``chart(**options)``, verdicts, table, sample, warnings."""
-        from fdid_polars.present.charts.pages import report_page
+    def save_report(
+        self,
+        path: PathLike,
+        title: str | None = None,
+        *,
+        over: Over = None,
+        relative_magnitudes: Iterable[float] | float | None = None,
+        smoothness: Iterable[float] | float | None = None,
+        **options: Any,
+    ) -> Path:
+        """Write one offline HTML page, led by the strict verdict and its ``chart(**options)``.
 
-        return write_atomically(path, report_page(self._analysis, self.chart("", **options), title))
+        ``over`` is the range of its averages; the next two are bounds for its robust intervals.
+        """
+        bounds = {"relative_magnitudes": relative_magnitudes, "smoothness": smoothness}
+        asked = {kind: own for kind, own in bounds.items() if own is not None}
+        return self._write_report(path, title, digest(self._column(over), asked, True), options)
 
-    def save_table(self, path: PathLike) -> Path:
-        """Write ``tidy()`` as CSV that is safe to open in a spreadsheet."""
-        return write_csv(path, self.tidy())
+    def save_table(
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        digits: int | None = None,
+        over: Over = None,
+    ) -> Path:
+        """Write a table for a paper as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
+
+        ``over`` is the range of event times in its average; by default, all treated ones.
+        """
+        return export.save_table(
+            path, self.tidy(), lambda: layout.single_table(self._column(over), title, digits)
+        )
+
+    def _column(self, over: Over = None) -> Column:
+        return Column(self._analysis.curve, self._analysis.alpha, self._analysis, over)
+
+    def _write_report(
+        self, path: PathLike, title: str | None, found: Digest, options: dict[str, Any]
+    ) -> Path:
+        from fdid_polars.present.pages.report import report_page
+
+        look = {"verdict": "strict", "pointwise": True, "subtitle": False, "note": False, **options}
+        chart = self.chart(False, **look)
+        caption = self.caption(verdict=look["verdict"], pointwise=look["pointwise"])
+        style = look.get("style", "screen")
+        return write_atomically(
+            path, report_page(self._analysis, found, chart, caption, title, style)
+        )
 
     def __repr__(self) -> str:
         return display.result_text(self._analysis)
 
     def _repr_html_(self) -> str:
-        return display.result_html(self._analysis)
+        return html.result_html(self._analysis)
 
 
 def save_chart(chart: alt.TopLevelMixin, path: PathLike) -> Path:
     """Write any Altair chart as offline .html, Vega-Lite .json, .svg, .png or .pdf."""
+    return save_charts(chart, [path])[0]
+
+
+def save_charts(chart: alt.TopLevelMixin, paths: Iterable[PathLike]) -> list[Path]:
     from fdid_polars.present.charts.export import render
 
-    return write_atomically(path, render(chart, Path(path).suffix.lower()))
+    spec = chart.to_dict()
+    return [write_atomically(path, render(spec, Path(path).suffix.lower())) for path in paths]

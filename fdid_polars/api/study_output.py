@@ -3,16 +3,33 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from fdid_polars.base.files import PathLike, write_csv
+from fdid_polars.api.result_output import save_chart
+from fdid_polars.base.files import PathLike
+from fdid_polars.base.notices import emit
 from fdid_polars.base.record import Record
 from fdid_polars.inference.curve import Curve
+from fdid_polars.inference.digest import Column, robustness
 from fdid_polars.inference.distributions import check_alpha
-from fdid_polars.present import display
+from fdid_polars.inference.robust.intervals import Over, Restriction
+from fdid_polars.present import display, html
+from fdid_polars.present.charts.frame import (
+    HEIGHT,
+    SMALL_HEIGHT,
+    SMALL_WIDTH,
+    SQUARE,
+    WIDTH,
+    Frame,
+    Style,
+    Words,
+)
+from fdid_polars.present.tables import export, layout
+from fdid_polars.present.words.caption import study_caption
 
 if TYPE_CHECKING:
     import altair as alt
@@ -25,39 +42,135 @@ class StudyOutput(ABC):
     def tidy(self, alpha: float = 0.05) -> pl.DataFrame: ...
 
     @abstractmethod
+    def balance_table(self) -> pl.DataFrame: ...
+
+    @abstractmethod
     def _curve(self, interpolation: str) -> Curve: ...
 
-    def save_table(self, path: PathLike, alpha: float = 0.05) -> Path:
-        """Write ``tidy()`` as CSV that is safe to open in a spreadsheet."""
-        return write_csv(path, self.tidy(alpha))
+    def save_table(
+        self,
+        path: PathLike,
+        alpha: float = 0.05,
+        *,
+        title: str | None = None,
+        digits: int | None = None,
+        over: Over = None,
+    ) -> Path:
+        """Write a table for a paper as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
+
+        ``over`` is the range of event times in its average; by default, all treated ones.
+        """
+        return export.save_table(
+            path,
+            self.tidy(alpha),
+            lambda: layout.single_table(
+                Column(self._curve("spline"), alpha, None, over), title, digits
+            ),
+        )
+
+    def caption(self, alpha: float = 0.05) -> str:
+        """A note for ``chart()`` in a paper: estimator, sample, errors and what is drawn."""
+        check_alpha(alpha)
+        return study_caption(self._record, alpha)
 
     def chart(
         self,
-        title: str | None = None,
+        title: Words = None,
         *,
         alpha: float = 0.05,
         calendar: bool = False,
-        y_title: str | None = None,
-        width: int = 640,
-        height: int = 320,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = WIDTH,
+        height: int = HEIGHT,
     ) -> alt.LayerChart:
         """The classical event study plot: estimates with pointwise intervals."""
         from fdid_polars.present.charts.event import classical_chart
-        from fdid_polars.present.charts.style import Frame
 
         check_alpha(alpha)
-        return classical_chart(self._record, alpha, Frame(title, y_title, calendar, width, height))
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
+        return classical_chart(self._record, alpha, frame)
+
+    def save_chart(self, path: PathLike, title: Words = None, **options: Any) -> Path:
+        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf."""
+        return save_chart(self.chart(title, **options), path)
+
+    def robust_chart(
+        self,
+        kind: Restriction = "relative_magnitudes",
+        bounds: Iterable[float] | None = None,
+        *,
+        over: Over = None,
+        alpha: float = 0.05,
+        title: Words = None,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = SMALL_WIDTH,
+        height: int = SMALL_HEIGHT,
+    ) -> alt.LayerChart:
+        """``robust_intervals`` by bound, beside the classical interval, with the breakdown."""
+        from fdid_polars.present.charts.robust import robust_chart
+
+        check_alpha(alpha)
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height)
+        found = robustness(self._curve("spline"), kind, bounds, over, alpha)
+        emit(found.notices)
+        return robust_chart(self._record, found, frame)
+
+    def balance_chart(
+        self,
+        title: Words = None,
+        *,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = SMALL_WIDTH,
+        height: int | None = None,
+    ) -> alt.LayerChart:
+        """Each covariate's standardised difference, before and after propensity weighting."""
+        from fdid_polars.present.charts.balance import balance_chart
+
+        self.balance_table()  # It says why, if there is none.
+        frame = Frame(
+            title,
+            subtitle,
+            note,
+            x_title,
+            y_title,
+            style,
+            width,
+            HEIGHT if height is None else height,
+        )
+        return balance_chart(self._record, frame, fit_height=height is None)
 
     def covariance_chart(
-        self, title: str | None = None, *, correlation: bool = False, size: int = 360
+        self,
+        title: Words = None,
+        *,
+        correlation: bool = False,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        size: int = SQUARE,
     ) -> alt.LayerChart:
         """The covariance surface, or the correlation, as a heat map."""
-        from fdid_polars.present.charts.diagnostics import covariance_chart
+        from fdid_polars.present.charts.covariance import covariance_chart
 
-        return covariance_chart(self._curve("spline"), title, correlation, size)
+        frame = Frame(title, subtitle, note, x_title, y_title, style, size, size)
+        return covariance_chart(self._curve("spline"), correlation, frame)
 
     def __repr__(self) -> str:
         return display.study_text(self._record)
 
     def _repr_html_(self) -> str:
-        return display.study_html(self._record)
+        return html.study_html(self._record)

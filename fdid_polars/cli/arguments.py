@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 
 from fdid_polars import __version__
 from fdid_polars.base.errors import ArgumentError
-from fdid_polars.cli import demo, fit, honest
+from fdid_polars.cli import compare, demo, fit, honest
 
-COMMANDS: dict[str, Any] = {"demo": demo, "fit": fit, "honest": honest}
+COMMANDS: dict[str, Any] = {"demo": demo, "fit": fit, "honest": honest, "compare": compare}
 
 
 class _Parser(argparse.ArgumentParser):

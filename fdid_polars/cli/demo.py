@@ -7,8 +7,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from fdid_polars.api import demo
-from fdid_polars.cli.honest import write_result
+from fdid_polars.api.result_output import save_chart
+from fdid_polars.cli.files import Folder
 from fdid_polars.cli.output import finish
+from fdid_polars.inference.digest import digest
 from fdid_polars.present import display
 
 SUMMARY = "run the whole job on the castle-doctrine panel, offline"
@@ -20,11 +22,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> None:
-    result = demo.castle_result()
-    folder = Path(flags.out)
-    files = [result.study.save(folder / "study.json")]
-    files += write_result(result, folder, demo.TITLE, y_title=demo.Y_TITLE)
-    table = display.study_text(result.study._record, with_warnings=False)
-    verdicts = display.result_text(result._analysis, with_warnings=False)
-    text = f"{demo.INTRODUCTION}\n\n{table}\n\n{verdicts}"
-    finish(flags, text, result.to_dict(), result.notices, files)
+    result, labels = demo.castle_result(), {"x_title": demo.X_TITLE, "y_title": demo.Y_TITLE}
+    folder, found = Folder(Path(flags.out), demo.TITLE, labels), digest(result._column(), {}, True)
+    pair = result.comparison_chart(demo.TITLE, x_title=demo.X_TITLE, y_title=demo.Y_TITLE)
+    files = [
+        save_chart(pair, folder.path / "classical_and_honest.png"),
+        result.study.save(folder.path / "study.json"),
+        *folder.write_result(result, found),
+    ]
+    parts = [
+        display.wrapped(demo.INTRODUCTION),
+        display.study_text(result.study._record, with_warnings=False),
+        display.result_text(result._analysis, with_warnings=False),
+        "\n".join(display.section("What changes", demo.what_changes(result))).strip(),
+    ]
+    finish(flags, "\n\n".join(parts), result.to_dict(), result.notices, files)

@@ -13,9 +13,10 @@ from fdid_polars.api.fitting import all_notices, fit_all
 from fdid_polars.api.result_output import save_chart
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.files import write_csv
+from fdid_polars.cli.flags import add_between, cropped
 from fdid_polars.cli.output import finish, flag_of, given
 from fdid_polars.present import display
-from fdid_polars.spec.options import ABOUT, Options
+from fdid_polars.spec.options import ABOUT, DESIGN, Options
 
 SUMMARY = "estimate an event study from a panel"
 EXAMPLES = (
@@ -51,6 +52,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
                 "--cross-sections", action="store_true", help="each period has other people"
             )
 
+    add_between(groups[DESIGN].add_argument)
+
 
 def run(flags: Namespace) -> None:
     options: dict[str, Any] = {"unit": None, **given(flags, *_FLAGS)}
@@ -63,6 +66,7 @@ def run(flags: Namespace) -> None:
     for place, (name, levels) in enumerate(studies.items(), 1):
         folder = Path(flags.out or "", _folder(place, name) if len(studies) > 1 else "")
         for rank, (level, study) in enumerate(levels.items(), 1):
+            study = cropped(study, flags)
             text = display.study_text(study._record, with_warnings=False)
             value = {**storage.encode(study._record), "std_error": study.std_error.tolist()}
             if settings.by is None:
@@ -93,6 +97,7 @@ def _write_study(study: EventStudy, folder: Path) -> list[Path]:
     files = [
         study.save(folder / "study.json"),
         study.save_table(folder / "estimates.csv"),
+        study.save_table(folder / "estimates.tex"),
         write_csv(folder / "cohorts.csv", study.by_cohort()),
         write_csv(folder / "sample.csv", study.sample),
         save_chart(study.chart(), folder / "event_study.html"),

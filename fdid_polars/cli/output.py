@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from fdid_polars.base.errors import FdidError
 from fdid_polars.base.notices import Notice
 
 
@@ -28,6 +29,10 @@ def finish(
 
 def tell(kind: str, message: str) -> None:
     print(f"fdid: {kind}: {' '.join(message.splitlines())}", file=sys.stderr)
+
+
+def command_text(error: FdidError) -> str:
+    return error._command_text
 
 
 def flag_of(name: str) -> str:

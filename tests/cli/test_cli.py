@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -36,12 +37,14 @@ def test_the_demo(tmp_path):
         "std_error",
         "Fang-Liebl verdict",
         "Strict verdict",
-        "honest.vl.json",
+        "What changes",
+        "classical_and_honest.png",
     ):
         assert words in done.stdout
     assert "vega-lite" in json.loads((tmp_path / "castle/honest.vl.json").read_text())["$schema"]
     assert (tmp_path / "castle/honest.html").stat().st_size > 100_000
-    assert fd.EventStudy.load(tmp_path / "castle/study.json").event_time.tolist() == [*range(-5, 3)]
+    assert fd.EventStudy.load(tmp_path / "castle/study.json").event_time.tolist() == [*range(-6, 5)]
+    assert len(fd.EventStudy.load(tmp_path / "castle/study.json").cohorts) == 5
 
 
 def test_organ_donations_with_their_own_quarters(fdid):
@@ -71,6 +74,65 @@ def test_fit_then_honest(fdid, panel):
     expected = study.honest(fd.anticipation_band(-2, 0.1, 0.2), 0.1).strict
     assert found["strict"]["relevance_p_value"] == pytest.approx(expected.relevance_p_value)
     assert pl.read_csv("report/honest.csv").height == 6
+
+
+def test_every_summary_is_reachable(fdid, panel):
+    adjusted = "--covariates age --estimator doubly_robust --window all"
+    fdid(f"fit panel.csv {COLUMNS} {adjusted} --between -4 3 --out fit")
+    study = fit(panel, covariates="age", estimator="doubly_robust", window="all").between(-3, 3)
+    assert fd.EventStudy.load("fit/study.json").event_time.tolist() == [*range(-4, 4)]
+    flags = (
+        "honest fit/study.json --between -3 3 --over 0 1 --band trend --lower 0.1 --upper 0.1 "
+        "--relative-magnitudes 0.5 --smoothness"
+    )
+    found = json.loads(fdid(f"{flags} --json").out)
+    for name, expected in (
+        ("average", study.average(0, 1)),
+        ("honest_average", study.honest(fd.trend_band(0.1, 0.1)).average(0, 1)),
+        ("overall_effect", study.overall_effect()),
+        ("pretrend_test", study.pretrend_test()),
+    ):
+        assert found[name]["p_value"] == pytest.approx(expected.p_value)
+    interval = study.robust_interval(relative_magnitudes=0.5, over=(0, 1))
+    expected = {"bound": 0.5, "lower": interval.lower, "upper": interval.upper}
+    assert found["relative_magnitudes"]["intervals"] == [pytest.approx(expected)]
+    assert found["smoothness"]["breakdown"] == pytest.approx(
+        study.breakdown("smoothness", over=(0, 1))
+    )
+    assert found["balance"][0] == pytest.approx(study.balance_table().row(0, named=True))
+    text = fdid(flags).out
+    assert f"{interval.lower:.4g}" in text and "difference_after" in text
+
+
+def test_a_missing_figure_is_explained_in_flags(fdid):
+    fdid("fit panel.csv --outcome y --unit id --time year --treated-units 3 --start 2005 --out one")
+    found = json.loads(fdid("honest one/study.json --json").out)
+    assert (
+        found["honest_average"] is None
+        and "--errors pooled" in found["unavailable"]["honest_average"]
+    )
+    assert "--errors pooled" in fdid("honest one/study.json --smoothness 0", status=2).err
+
+
+def test_compare(fdid, panel, study):
+    study.save("never/study.json")
+    fit(panel, controls="not_yet").save("later.json")
+    both = "compare never/study.json later.json"
+    output = fdid(
+        f"{both} --band none --style print --no-pointwise --table md --digits 5 --out both"
+    )
+    assert output.out.splitlines()[2].split() == ["Event", "time", "never", "later"]
+    assert f"{study.estimate[0]:.5f}" in Path("both/table.md").read_text()
+    picture = Path("both/comparison.svg").read_text()
+    assert "95% simultaneous band" in picture and "95% pointwise" not in picture
+    assert "2 different names" in fdid(f"{both} --names a", status=2).err
+    assert "--lower needs --band" in fdid(f"{both} --lower 1", status=2).err
+
+
+def test_a_formula_stays_text_in_a_csv(fdid, panel):
+    panel.rename({"age": "=1+1"}).write_parquet("panel.parquet")
+    fdid(f"fit panel.parquet {COLUMNS} --covariates =1+1 --out fit")
+    assert pl.read_csv("fit/covariates.csv").row(0)[:2] == ("'=1+1", -3)
 
 
 def test_several_outcomes(fdid):
@@ -113,7 +175,7 @@ def test_band_flags_must_fit_the_band(fdid, study):
     assert "--lower does not apply" in fdid("honest study.json --lower 1", status=2).err
 
 
-@pytest.mark.parametrize("command", ["demo", "fit", "honest"])
+@pytest.mark.parametrize("command", ["demo", "fit", "honest", "compare"])
 def test_help_has_examples(capsys, command):
     with pytest.raises(SystemExit):
         main([command, "--help"])

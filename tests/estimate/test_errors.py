@@ -218,4 +218,6 @@ def test_notices_go_by_the_effective_number_of_clusters():
     assert fit(panel).notices == ()
     heavy = panel.with_columns(w=pl.when(pl.col("id").is_in([1, 3])).then(14).otherwise(1))
     (notice,) = fit(heavy, weights="w").notices
-    assert notice.code == "few_clusters" and f"effective {56**2 / (2 * 196 + 28):.1f}" in notice.text
+    assert (
+        notice.code == "few_clusters" and f"effective {56**2 / (2 * 196 + 28):.1f}" in notice.text
+    )

@@ -1,15 +1,17 @@
 """The explorer and the report in headless Chromium, with no network."""
 
 import os
-import re
 import shutil
 from contextlib import contextmanager
 
+import polars as pl
 import pytest
 
 import fdid_polars as fd
 from fdid_polars.api import demo
+from fdid_polars.present.words.verdicts import one_line
 from tests.estimates import smooth_study
+from tests.panels import clean_panel, fit
 
 
 @pytest.fixture(scope="module")
@@ -49,8 +51,13 @@ def test_pages_draw_offline(browser, tmp_path, save):
     with opened(
         browser, getattr(demo.castle_result(), save)(tmp_path / "page.html", title)
     ) as page:
-        assert page.locator("#chart svg .mark-area path").count() >= 4
+        assert page.locator("#chart svg .mark-area path").count() == 3  # Two sides, one band.
         assert "verdict" in page.inner_text("body") and page.title() == title
+        assert page.locator("svg.marks").count() == (3 if save == "save_report" else 1)
+        if save == "save_report":
+            page.emulate_media(media="print")
+            page.set_viewport_size({"width": 658, "height": 900})  # A4 less its margins.
+            assert page.evaluate("document.documentElement.scrollWidth") == 658
 
 
 BANDS = {
@@ -61,6 +68,12 @@ BANDS = {
     "combined": fd.combined_band,
 }
 
+DRAWN = """[
+  [...document.querySelectorAll("#chart .mark-rule line")].map((line) => line.__data__.datum)
+    .filter((row) => row && row.direction).flatMap((row) => [row.time, row.end]),
+  document.querySelector("#chart .role-legend").textContent,
+]"""
+
 
 def slide(page, name, value):
     """Move a slider as near to the value as its steps allow."""
@@ -70,27 +83,50 @@ def slide(page, name, value):
     return float(slider.input_value())
 
 
-@pytest.mark.parametrize("interpolation", ["spline", "none"])
-def test_the_explorers_verdict_is_pythons(browser, tmp_path, interpolation):
-    study, seen = smooth_study(range(-7, 8), seed=5, df=30), set()
-    path = study.honest(fd.trend_band(1, 1), interpolation=interpolation).save_explorer(
-        tmp_path / "x.html"
-    )
-    with opened(browser, path) as page:
+def few_clusters():
+    """Five treated states, of which one alone is seen in the last period."""
+    start = pl.when(pl.col("id") == 1).then(2004).when(pl.col("id") <= 5).then(2005).otherwise(0)
+    panel = clean_panel(30, starts=(0,)).with_columns(start=start)
+    effect = (pl.col("start") > 0) * (pl.col("year") - pl.col("start") + 1).clip(0, 2)
+    return fit(panel.with_columns(y=pl.col("y") / 3 + 1.5 * effect), window="all")
+
+
+STUDIES = {
+    "spline": (lambda: smooth_study(range(-7, 8), seed=5, df=30), "spline"),
+    "knots": (lambda: smooth_study(range(-7, 8), seed=5, df=30), "none"),
+    "few clusters": (few_clusters, "spline"),
+    "one cluster": (lambda: fit(clean_panel(20), treated_units=[1], start=2005), "spline"),
+}
+
+
+@pytest.mark.parametrize("case", STUDIES)
+def test_the_explorers_verdict_is_pythons(browser, tmp_path, case):
+    study, interpolation, seen = STUDIES[case][0](), STUDIES[case][1], set()
+    start = study.honest(fd.trend_band(3, 3), interpolation=interpolation)
+    with opened(browser, start.save_explorer(tmp_path / "x.html")) as page:
         for kind, build in BANDS.items():
-            for date, *margins in [(-2, 0.05, 0.3), (-4, 0.5, 0.5), (-3, 1.5, 1.9), (-1, 3.2, 3.2)]:
-                page.select_option("select[name=kind]", kind)
+            page.select_option("select[name=kind]", kind)
+            for date, *margins in [(-2, 0.05, 0.3), (-3, 1.5, 1.9), (-1, 3.2, 3.2)]:
+                name = ("published", "strict")[date % 2]
                 page.select_option("select[name=date]", str(date))
+                page.locator(f"input[value={name}]").dispatch_event("click")
                 lower, upper = slide(page, "lower", margins[0]), slide(page, "upper", margins[1])
                 page.evaluate("view.runAsync().then(() => null)")
                 result = study.honest(build(date, lower, upper), interpolation=interpolation)
-                for name in ("published", "strict"):
-                    verdict = getattr(result, name)
-                    line = page.locator("#chart text", has_text=f"{name} verdict").text_content()
-                    assert ("band validated" in line) == (verdict.validated is True)
-                    assert ("not validated" in line) == (verdict.validated is False)
-                    ends = [end for span in verdict.spans[:3] for end in (span.start, span.end)]
-                    shown = [float(end) for end in re.findall(r"(?<=\[)[\d.]+|[\d.]+(?=\])", line)]
-                    assert shown == pytest.approx(ends, abs=0.02)
-                    seen.add((verdict.validated, verdict.significant))
-    assert {(True, True), (True, False), (False, True)} <= seen
+                for one in ("published", "strict"):
+                    assert page.inner_text(f"#{one}") == one_line(result._analysis, one)
+                verdict = getattr(result, name)
+                bars, legend = page.evaluate(DRAWN)
+                ends = [end for span in verdict.spans for end in (span.start, span.end)]
+                assert sorted(bars) == pytest.approx(sorted(ends), abs=0.03)
+                assert ("Significant effect" in legend) == verdict.significant
+                assert ("simultaneous" in legend) == (verdict.critical_value is not None)
+                assert ("Equivalence" in legend) == bool(verdict.validation_critical_value)
+                seen.add((result.strict.validated, result.strict.significant))
+    if case == "one cluster":
+        assert seen == {(None, False)}
+    else:
+        assert {(True, False), (False, True)} <= seen
+        assert ("thin_event_times" in {one.code for one in start.notices}) == (
+            case == "few clusters"
+        )

@@ -52,7 +52,7 @@ class RobustIntervals:
     def __init__(self, curve: Curve, kind: str, over: Over, alpha: float) -> None:
         check_choice("kind", kind, get_args(Restriction))
         self._curve, self._kind, self._alpha = curve.strict, kind, float(alpha)
-        self._ends = _range(curve, over)
+        self._ends = checked_range(curve, over)
         inside = times_from(curve.record, *self._ends, post_only=True)
         self._target = inside / inside.sum()
         if curve.times[0] == curve.reference:
@@ -133,7 +133,7 @@ class RobustIntervals:
         return [float(f"{step * count:.6g}") for count in range(math.ceil(last / step) + 1)]
 
 
-def _range(curve: Curve, over: Any) -> tuple[float, float]:
+def checked_range(curve: Curve, over: Any) -> tuple[float, float]:
     if over is None:
         return treated_range(curve.record)
     ends = list(over) if np.iterable(over) and not isinstance(over, str) else [over]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-from html import escape
 from typing import Any
 
 import altair as alt
@@ -12,106 +11,96 @@ import numpy as np
 
 from fdid_polars.inference import reference, tables
 from fdid_polars.inference.analysis import VERDICTS, Analysis
-from fdid_polars.present import display
-from fdid_polars.present.charts import style
-from fdid_polars.present.charts.event import SPANS, Plot, honest_plot
-from fdid_polars.present.charts.pages import page
-from fdid_polars.present.charts.scenarios import (
-    AS_GIVEN,
+from fdid_polars.inference.scenarios import (
     anticipation_dates,
     scenario_times,
     scenarios,
     starting_point,
 )
-from fdid_polars.present.words import numbers, study
+from fdid_polars.present.charts import legend
+from fdid_polars.present.charts.event import INTERVAL_TIPS, drawn_table
+from fdid_polars.present.charts.frame import Frame
+from fdid_polars.present.charts.plot import CHECKED, TESTED, Plot
+from fdid_polars.present.words import verdicts
 
-_FRAME = style.Frame(None, None, False, 760, 360)
-_LISTED_SPANS = 3
-
-
-def explorer_page(analysis: Analysis, title: str | None) -> str:
-    record = analysis.curve.record
-    heading = title or study.heading(record, "Honest event study")
-    notes = [
-        "Margins are distances from the band's centre; a fixed band's centre is zero. The date "
-        "applies to anticipation and combined bands. Dotted line: treatment.",
-        "The verdicts hold for a band chosen on its merits, not for the one that "
-        "gives the nicest result.",
-    ]
-    if starting_point(analysis)[0] == AS_GIVEN:
-        notes.append(f"'{AS_GIVEN}' is the band that this page was made with; margins widen it.")
-    before = f"<h1>{escape(heading)}</h1>{display.paragraphs([' '.join(study.basis(record))])}"
-    after = display.paragraphs(notes) + display.warnings_html(record.warnings)
-    return page(heading, explorer_spec(analysis), before, after)
+_FRAME = Frame(False, False, False, None, None, "screen", 760, 340)
+_SHOWN = {
+    "reference": "chosen && kind != 'none'",
+    "simultaneous": "chosen && drawn.testable",
+    "limits": "chosen && drawn.pre && drawn.pre.reach > 0",
+    "spans": "chosen && drawn.testable && "
+    "(drawn.post.widest_below > below || drawn.post.widest_above > above)",
+}
+_DERIVED = {
+    "chosen": "scenarios[kind][''] || scenarios[kind][date] || null",
+    "band": "chosen || scenarios.none['']",
+    "below": "kind == 'none' || !chosen ? 0 : +lower",
+    "above": "kind == 'none' || !chosen ? 0 : +upper",
+    "drawn": "band[verdict]",
+}
 
 
 def explorer_spec(analysis: Analysis) -> dict[str, Any]:
-    curve, record, (pre, post) = analysis.curve, analysis.curve.record, scenario_times(analysis)
-    wide, narrow = numbers.percent(1 - analysis.alpha), numbers.percent(1 - 2 * analysis.alpha)
-    names = [
-        f"{narrow} validation band (published: inf band)",
-        f"{wide} sup band",
-        "Reference band",
+    plot, found = _plot(analysis), scenarios(analysis)
+    listed = [
+        f"{_SHOWN.get(role, 'true')} ? {json.dumps(key.label + '|')} : ''"
+        for role, key in plot.looks.items()
     ]
-    plot = honest_plot(record, _FRAME, [*names], None)
-    connected = [curve.smooth and len(times) > 1 for times in (pre, post)]
-    edges = "band.low[datum.at] - below", "band.high[datum.at] + above"
-    sides = [
-        _rows(len(times), start, names[2], *edges, keep="chosen && kind != 'none'")
-        for times, start in ((pre, 0), (post, len(pre)))
-    ]
-    validation = _rows(
-        len(pre),
-        0,
-        names[0],
-        "band.low[datum.at] - drawn.pre.below[datum.i]",
-        "band.high[datum.at] + drawn.pre.above[datum.i]",
-        keep="drawn.pre && times[datum.i] <= band.end",
+    labels = alt.expr(f"slice(split(({') + ('.join(listed)}), '|'), 0, -1)")
+    chart = legend.assemble(
+        _FRAME, plot.layers, plot.keys, [], alt.Undefined, "Honest event study plot", values=labels
     )
-    testing = _rows(
-        len(post),
-        len(pre),
-        names[1],
-        "band.high[datum.at] + drawn.post.above[datum.i]",
-        "band.low[datum.at] - drawn.post.below[datum.i]",
-    )
-    layers = [
-        *(
-            plot.band(side, joined, wide=True)
-            for side, joined in zip(sides, connected, strict=True)
-        ),
-        plot.band(validation, connected[0]),
-        plot.band(testing, connected[1]),
-        *(
-            edge
-            for side, joined in zip(sides, connected, strict=True)
-            for edge in plot.edges(side, joined)
-        ),
-        *plot.guides(),
-        plot.curve(curve),
-        *plot.points(
-            tables.estimates(record, analysis.alpha).select("event_time", "estimate", "std_error"),
-            {},
-        ),
-        plot.spans(_spans(len(pre), len(post), "drawn", curve.smooth)),
-        *plot.ranges(None),
-        *_validation_range(plot),
-        *(
-            _verdict_text(name, row, len(pre), len(post), curve.smooth)
-            for row, name in enumerate(VERDICTS)
-        ),
-    ]
-    found = scenarios(analysis)
-    chart = alt.LayerChart(layer=layers, width=_FRAME.width, height=_FRAME.height)
-    spec = chart.to_dict()
+    spec = chart.to_dict(validate=False)
     # Added as plain values: Altair would copy and validate every number.
     spec["params"] = [
-        {"name": "times", "value": np.concatenate([pre, post]).tolist()},
+        {"name": "times", "value": np.concatenate(scenario_times(analysis)).tolist()},
         {"name": "scenarios", "value": found},
         *_controls(analysis, found),
-        *({"name": name, "expr": expression} for name, expression in _derived().items()),
+        *({"name": name, "expr": expression} for name, expression in _DERIVED.items()),
     ]
     return spec
+
+
+def _plot(analysis: Analysis) -> Plot:
+    curve, record, (pre, post) = analysis.curve, analysis.curve.record, scenario_times(analysis)
+    plot = Plot(record, _FRAME, analysis.alpha)
+    looks, joined = plot.looks, [curve.smooth and len(times) > 1 for times in (pre, post)]
+    edges = "band.low[datum.at] - below", "band.high[datum.at] + above"
+    sides = [
+        _rows(len(times), start, *edges, _SHOWN["reference"], connected)
+        for times, start, connected in zip((pre, post), (0, len(pre)), joined, strict=True)
+    ]
+    limits = _rows(
+        len(pre),
+        0,
+        "band.low[datum.at] - drawn.pre.below[datum.i]",
+        "band.high[datum.at] + drawn.pre.above[datum.i]",
+        f"{_SHOWN['limits']} && isValid(drawn.pre.below[datum.i])",
+        joined[0],
+    )
+    simultaneous = _rows(
+        len(post),
+        len(pre),
+        "band.high[datum.at] + drawn.post.above[datum.i]",
+        "band.low[datum.at] - drawn.post.below[datum.i]",
+        f"{_SHOWN['simultaneous']} && isValid(drawn.post.below[datum.i])",
+        joined[1],
+    )
+    for side, connected in zip(sides, joined, strict=True):
+        plot.band(side, looks["reference"], connected, wide=True)
+    plot.band(simultaneous, looks["simultaneous"], joined[1])
+    for side, connected in zip(sides, joined, strict=True):
+        plot.edges(side, looks["reference"], connected)
+    plot.guides()
+    plot.edges(limits, looks["limits"], joined[0])
+    plot.intervals()
+    if curve.smooth:
+        plot.curve(drawn_table(analysis))
+    plot.points(record, tables.estimates(record, analysis.alpha), INTERVAL_TIPS, looks["estimates"])
+    plot.spans(_spans(len(pre), len(post), curve.smooth), looks["spans"])
+    plot.bracket(_range("drawn.pre", "band.end", "times[0]"), CHECKED)
+    plot.bracket(_range(_SHOWN["simultaneous"], "drawn.tested[0]", "drawn.tested[1]"), TESTED)
+    return plot
 
 
 def _controls(analysis: Analysis, found: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
@@ -121,12 +110,14 @@ def _controls(analysis: Analysis, found: dict[str, dict[str, Any]]) -> list[dict
     slider = {"input": "range", "min": 0, "max": math.ceil(largest / step) * step, "step": step}
     dates = [f"{date:g}" for date in anticipation_dates(analysis)]
     date = f"{reference.validation_end(analysis.band, analysis.curve):g}"
+    labels = [verdicts.NAMES[name] for name in VERDICTS]
+    radio = {"input": "radio", "options": list(VERDICTS), "labels": labels}
     controls: list[tuple[str, Any, str, dict[str, Any]]] = [
         ("kind", kind, "Reference band", {"input": "select", "options": list(found)}),
         ("lower", float(lower), "Lower margin", slider),
         ("upper", float(upper), "Upper margin", slider),
         ("date", date, "Last period before anticipation", {"input": "select", "options": dates}),
-        ("verdict", "published", "Bands drawn", {"input": "radio", "options": list(VERDICTS)}),
+        ("verdict", "published", "Bands drawn", radio),
     ]
     return [
         {"name": name, "value": value, "bind": {**widget, "name": label}}
@@ -134,123 +125,49 @@ def _controls(analysis: Analysis, found: dict[str, dict[str, Any]]) -> list[dict
     ]
 
 
-def _derived() -> dict[str, str]:
-    derived = {
-        "chosen": "scenarios[kind][''] || scenarios[kind][date] || null",
-        "band": "chosen || scenarios.none['']",
-        "below": "kind == 'none' || !chosen ? 0 : +lower",
-        "above": "kind == 'none' || !chosen ? 0 : +upper",
-        "drawn": "band[verdict]",
-    }
-    for name in VERDICTS:
-        pre, post = f"band.{name}.pre", f"band.{name}.post"
-        derived[f"{name}_validated"] = (
-            f"{pre} ? {pre}.widest_below < below && {pre}.widest_above < above : null"
-        )
-        derived[f"{name}_significant"] = (
-            f"band.{name}.testable && ({post}.widest_below > below || {post}.widest_above > above)"
-        )
-    return derived
-
-
-def _rows(
-    count: int, start: int, series: str, lower: str, upper: str, keep: str = "true"
-) -> alt.Chart:
-    """A hidden band keeps one row without height, because Vega warns about an empty layer."""
+def _rows(count: int, start: int, lower: str, upper: str, keep: str, joined: bool) -> alt.Chart:
+    """Vega warns of an empty layer, so hidden rows stay: off a path, or as marks of no height."""
     return (
         alt.Chart(alt.sequence(0, count, as_="i"))
-        .transform_filter(f"{keep} || datum.i == 0")
         .transform_calculate(at=f"datum.i + {start}")
         .transform_calculate(
-            time="times[datum.at]",
+            hidden=f"!({keep})",
+            time=f"{keep} ? times[datum.at] : null" if joined else "times[datum.at]",
             lower=f"{keep} ? {lower} : 0",
             upper=f"{keep} ? {upper} : 0",
-            series=json.dumps(series),
         )
     )
 
 
-def _spans(start: int, count: int, source: str, smooth: bool, blank: bool = False) -> alt.Chart:
-    """Runs of times beyond the band, their ends interpolated. ``blank`` keeps the runs between."""
+def _spans(start: int, count: int, smooth: bool) -> alt.Chart:
+    """Runs of times beyond the band, their ends interpolated."""
 
     def excess(at: str) -> str:
-        gaps = f"{source}.post"
-        return f"(datum.sign > 0 ? {gaps}.above[{at}] - above : {gaps}.below[{at}] - below)"
+        return f"(datum.sign > 0 ? drawn.post.above[{at}] - above : drawn.post.below[{at}] - below)"
 
     def end(step: int) -> str:
         here, there = excess("datum.i"), excess(f"datum.i + {step}")
         time, neighbour = f"times[datum.i + {start}]", f"times[datum.i + {start + step}]"
+        crosses = f"isValid(drawn.post.above[datum.i + {step}]) && {there} <= 0"
         crossing = f"{time} + ({neighbour} - {time}) * {here} / ({here} - {there})"
-        return f"{there} <= 0 ? {crossing} : {time}" if smooth else time
+        return f"{crosses} ? {crossing} : {time}" if smooth else time
 
     def sign(at: str) -> str:
-        return (
-            f"({source}.post.above[{at}] > above ? 1 : {source}.post.below[{at}] > below ? -1 : 0)"
-        )
+        return f"(drawn.post.above[{at}] > above ? 1 : drawn.post.below[{at}] > below ? -1 : 0)"
 
     return (
         alt.Chart(alt.sequence(0, count, as_="i"))
-        .transform_calculate(sign=f"{source}.testable ? {sign('datum.i')} : 0")
+        .transform_calculate(sign=f"{_SHOWN['simultaneous']} ? {sign('datum.i')} : 0")
         .transform_calculate(
             opens=f"datum.sign != {sign('datum.i - 1')} ? 1 : 0", first=end(-1), last=end(1)
         )
         .transform_window(run="sum(opens)", sort=[alt.SortField("i")])
-        .transform_filter("true" if blank else "datum.sign != 0")
+        .transform_filter("datum.sign != 0")
         .transform_aggregate(time="min(first)", end="max(last)", groupby=["run", "sign"])
-        .transform_calculate(
-            direction="datum.sign > 0 ? 'positive' : 'negative'", series=json.dumps(SPANS)
-        )
+        .transform_calculate(direction="datum.sign > 0 ? 'positive' : 'negative'")
     )
 
 
-def _verdict_text(name: str, row: int, start: int, count: int, smooth: bool) -> alt.Chart:
-    validated = f"{name}_validated"
-    validation = (
-        f"kind == 'none' ? '' : {validated} === null ? 'band cannot be validated; ' : "
-        f"{validated} ? 'band validated; ' : 'band not validated; '"
-    )
-    labels = ", ".join(f"datum['{place}']" for place in range(1, _LISTED_SPANS + 1))
-    listed = f"join(slice([{labels}], 0, datum.count), ', ')"
-    rest = f"(datum.count - {_LISTED_SPANS})"
-    more = f"({rest} > 0 ? ' and ' + {rest} + ' more' : '')"
-    effect = (
-        f"{name}_significant ? 'significant effect on ' + {listed} + {more} : "
-        f"band.{name}.testable ? 'no significant effect' : 'the effect cannot be tested'"
-    )
-    verdict = f"'{name.capitalize()} verdict: ' + ({validation}) + ({effect}) + '.'"
-    sentence: alt.Chart = (
-        _spans(start, count, f"band.{name}", smooth, blank=True)
-        # One blank run stays when there is no span, so that the sentence has a row to stand on.
-        .transform_filter(f"datum.sign != 0 || !{name}_significant")
-        .transform_calculate(
-            label="'[' + format(datum.time, '.2~f') + ', ' + format(datum.end, '.2~f') + ']'"
-            " + ' (' + datum.direction + ')'"
-        )
-        .transform_window(place="row_number()", sort=[alt.SortField("time")])
-        .transform_joinaggregate(count="count()")
-        .transform_pivot("place", "label", groupby=["count"], op="min")
-        .transform_calculate(
-            text=f"chosen ? {verdict} : 'This band needs a period before the date; move it later.'"
-        )
-        .mark_text(
-            align="left",
-            baseline="bottom",
-            fontSize=13,
-            color=style.INK,
-            aria=False,
-            fontWeight=alt.expr(f"verdict == '{name}' ? 'bold' : 'normal'"),
-        )
-        .encode(x=alt.value(0), y=alt.value(-50 + 19 * row), text="text:N")
-    )
-    return sentence
-
-
-def _validation_range(plot: Plot) -> list[alt.Chart]:
-    first = plot.record.event_time[0]
-    base = (
-        alt.Chart(alt.sequence(0, 1, as_="i"))
-        .transform_filter("drawn.pre")
-        .transform_calculate(time="band.end", end=f"{first}")
-    )
-    label = "'Validation' + (drawn.pre.reach == 0 ? ' (the inf band has no width)' : '')"
-    return plot.bracket(base.transform_calculate(label=label), "right")
+def _range(shown: str, inner: str, outer: str) -> alt.Chart:
+    row = alt.Chart(alt.sequence(0, 1, as_="i"))
+    return row.transform_filter(shown).transform_calculate(time=inner, end=outer)

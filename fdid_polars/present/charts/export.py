@@ -5,22 +5,22 @@ from __future__ import annotations
 import json
 from typing import Any
 
-import altair as alt
 import vl_convert
 
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.phrases import listed
-from fdid_polars.present.charts.pages import VEGA_LITE, chart_page
+from fdid_polars.present.pages.page import VEGA_LITE, chart_page
 
 FORMATS = (".html", ".json", ".svg", ".png", ".pdf")
+# A chart at a column's width gets the 500 dots an inch that journals ask for.
+_PNG_PIXELS, _MOST_ZOOM = 1500, 8
 
 
-def render(chart: alt.TopLevelMixin, suffix: str) -> str | bytes:
+def render(spec: dict[str, Any], suffix: str) -> str | bytes:
     if suffix not in FORMATS:
         raise ArgumentError(
             f"Cannot save a chart as {suffix!r}; end the name in {listed(FORMATS)}."
         )
-    spec = chart.to_dict()
     if suffix == ".html":
         return chart_page(spec)
     if suffix == ".json":
@@ -29,5 +29,13 @@ def render(chart: alt.TopLevelMixin, suffix: str) -> str | bytes:
     if suffix == ".svg":
         return vl_convert.vegalite_to_svg(spec, vl_version=version)
     if suffix == ".png":
-        return vl_convert.vegalite_to_png(spec, vl_version=version, scale=2, ppi=72)
+        zoom = max(round(_PNG_PIXELS / _plotted_width(spec)), 2)
+        return vl_convert.vegalite_to_png(spec, vl_version=version, ppi=72 * min(zoom, _MOST_ZOOM))
     return vl_convert.vegalite_to_pdf(spec, vl_version=version)
+
+
+def _plotted_width(spec: dict[str, Any]) -> float:
+    if panels := spec.get("hconcat") or spec.get("concat", [])[: spec.get("columns")]:
+        return sum(map(_plotted_width, panels))
+    width = spec.get("width")
+    return width if isinstance(width, int | float) and width > 0 else _PNG_PIXELS

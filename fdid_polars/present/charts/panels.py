@@ -1,4 +1,4 @@
-"""Event study plots next to each other."""
+"""Event study plots next to each other, under one legend."""
 
 from __future__ import annotations
 
@@ -8,70 +8,99 @@ from typing import Any
 import altair as alt
 
 from fdid_polars.base.errors import FdidError
+from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import counted
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.curve import Curve
 from fdid_polars.io.periods import period_label
-from fdid_polars.present.charts import style
-from fdid_polars.present.charts.event import (
-    classical_chart,
-    honest_chart,
-    setting_lines,
-    verdict_lines,
-    warning_line,
-)
-from fdid_polars.present.charts.style import Frame
-from fdid_polars.present.words import numbers, study
+from fdid_polars.present.charts import event, legend, style
+from fdid_polars.present.charts.frame import Frame
+from fdid_polars.present.charts.plot import Plot
+from fdid_polars.present.words import numbers, study, verdicts
+
+_ONE_SCALE = alt.Resolve(scale=alt.ScaleResolveMap(y="shared"))
 
 
-def comparison_chart(analysis: Analysis, verdict: str, frame: Frame) -> alt.HConcatChart:
-    record = analysis.curve.record
-    panels = {
-        "Classical: each interval holds on its own": classical_chart(record, analysis.alpha, frame),
-        "Honest: the bands hold over a range": honest_chart(analysis, verdict, False, frame),
+def comparison_chart(
+    analysis: Analysis, verdict: str, pointwise: bool, frame: Frame
+) -> alt.HConcatChart:
+    record, scaled, width = analysis.curve.record, frame.theme.scaled, 2 * frame.width
+    plots = {
+        "Classical: each period against zero": event.classical_plot(record, analysis.alpha, frame),
+        "Honest: all periods against the bias allowed for"
+        if analysis.band.kind != "none"
+        else "Honest: all periods at once": event.honest_plot(
+            analysis, verdict, pointwise, replace(frame, y_title=False)
+        ),
     }
-    # The ranges' labels lift the second title, so the first is lifted to match.
-    for (name, panel), offset in zip(panels.items(), (21, 6), strict=True):
-        panel.title = alt.TitleParams(name, anchor="start", frame="group", offset=offset)
-    notes = [*verdict_lines(analysis, verdict), *setting_lines(analysis, verdict)]
-    heading = study.heading(record) if frame.title is None else frame.title
-    legends: Any = dict.fromkeys(("fill", "stroke", "strokeWidth"), "independent")
+    notes = event.honest_notes(analysis, verdict, frame)
+    key = _shared_legend(frame, list(plots.values()), notes, width)
+    # The brackets' labels lift the second title, so the first is lifted to match.
+    found = analysis.verdicts[verdict]
+    lift = 15 * (found.relevance_p_value is not None or found.validated is not None)
+    look: dict[str, Any] = {"anchor": "start", "frame": "group", "fontSize": scaled(12.5)}
+    panels = [
+        plot.panel(alt.TitleParams(name, offset=scaled(offset), **look), *more)
+        for (name, plot), offset, more in zip(
+            plots.items(), (6 + lift, 6), ([key], []), strict=True
+        )
+    ]
+    lines = event.verdict_lines(analysis, verdict)
     return alt.HConcatChart(
-        hconcat=list(panels.values()),
-        spacing=30,
-        title=style.title(heading, notes, 2 * frame.width, 17),
-        resolve=alt.Resolve(scale=alt.ScaleResolveMap(y="shared", **legends)),
+        hconcat=panels,
+        spacing=scaled(20),
+        title=style.heading(frame, study.heading(record), lines, width, 17),
+        resolve=_ONE_SCALE,
     )
 
 
 def cohort_chart(
-    analysis: Analysis, curves: dict[Any, Curve], verdict: str, frame: Frame, columns: int
+    analysis: Analysis,
+    curves: dict[Any, Curve],
+    verdict: str,
+    pointwise: bool,
+    frame: Frame,
+    columns: int,
 ) -> alt.ConcatChart:
-    record, panels = analysis.curve.record, []
+    record, plots, titles, notices = analysis.curve.record, [], [], list[Notice]()
     for cohort in record.cohorts:
         name = f"Cohort {period_label(cohort.period)}"
-        size = counted(max(cohort.treated), "treated unit")
-        own = replace(frame, title=f"{name} ({size})")
+        own = replace(analysis, curve=curves[cohort.period])
         try:
-            panels.append(
-                honest_chart(
-                    replace(analysis, curve=curves[cohort.period]), verdict, False, own, True
-                )
-            )
+            plots.append(event.honest_plot(own, verdict, pointwise, frame, brackets=False))
         except FdidError as error:
-            raise type(error)(f"{name}: {error}") from error
-    kind = analysis.band.kind
+            raise error._about(name) from error
+        size = counted(max(cohort.treated), f"treated {study.noun(record)}")
+        heading = replace(frame, title=f"{name} ({size})", subtitle=True)
+        titles.append(style.heading(heading, "", event.verdict_lines(own, verdict), size=13))
+        notices += own.notices
+    kind, width = analysis.band.kind, min(columns, len(plots)) * frame.width
     subject = "zero" if kind == "none" else f"its own {kind} band"
-    notes = [
-        f"Each cohort is tested on its own against {subject}, at the "
-        f"{numbers.percent(analysis.alpha)} level. Dotted line: treatment.",
-        *warning_line(tuple(text for one in record.cohorts for text in one.record.warnings)),
+    each = f"Each cohort is tested on its own against {subject}"
+    subtitle = [
+        f"{each}, at the {numbers.percent(analysis.alpha)} level.",
+        f"{each}.",
+        "Tested apart.",
     ]
-    heading = f"{study.heading(record)}, by cohort" if frame.title is None else frame.title
+    notes = [
+        study.adjustment(record),
+        verdicts.whose_bands(verdict),
+        *study.cautions(record, notices),
+    ]
+    key = _shared_legend(frame, plots, notes, width)
     return alt.ConcatChart(
-        concat=panels,
+        concat=[
+            plot.panel(title, *[key] * (plot is plots[0]))
+            for plot, title in zip(plots, titles, strict=True)
+        ],
         columns=columns,
-        spacing=24,
-        title=style.title(heading, notes, min(columns, len(panels)) * frame.width, 17),
-        resolve=alt.Resolve(scale=alt.ScaleResolveMap(y="shared")),
+        spacing=frame.theme.scaled(24),
+        title=style.heading(frame, f"{study.heading(record)}, by cohort", [subtitle], width, 17),
+        resolve=_ONE_SCALE,
     )
+
+
+def _shared_legend(frame: Frame, plots: list[Plot], notes: list[str], width: int) -> alt.Chart:
+    drawn = {key.label for plot in plots for key in plot.drawn}
+    keys = [key for key in plots[0].looks.values() if key.label in drawn]
+    return legend.legend(frame, keys, notes, width)

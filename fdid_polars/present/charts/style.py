@@ -1,4 +1,4 @@
-"""Colours, titles and axes that all charts share."""
+"""Titles and axes that all charts share."""
 
 from __future__ import annotations
 
@@ -6,107 +6,122 @@ import json
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import altair as alt
 import numpy as np
 
 from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.phrases import argument, either
 from fdid_polars.base.record import Record
+from fdid_polars.present.charts.frame import INK, MUTED, Frame, Words, chosen
 
-# Okabe and Ito's hues, at lightnesses that stay apart in greyscale.
-INK = "#111111"
-MUTED = "#555555"
-SUP = "#0072b2"
-INF = "#e08a00"
-REFERENCE = "#c4c4c4"
-SPAN = "#b34700"
-OPACITY = 0.55
 NUMBER = ".4~g"
 TICK = ".6~g"
+NO_BORDER = alt.ViewBackground(stroke=None)
 
-_CHARACTER_PIXELS = 5.9
-_MARGIN_PIXELS = 40
-
-
-@dataclass(frozen=True)
-class Frame:
-    title: str | None
-    y_title: str | None
-    calendar: bool
-    width: int
-    height: int
+_CHARACTER_WIDTH = 0.48  # Of running text in Helvetica, as a share of the font size.
 
 
-def title(text: str, subtitles: Sequence[str], width: int, size: int = 15) -> alt.TitleParams:
-    room = (width + _MARGIN_PIXELS) / _CHARACTER_PIXELS
-    lines = [line for subtitle in subtitles for line in _wrapped(subtitle, int(room))]
-    heading = _wrapped(text, int(room * 11 / size))
-    if not heading:
+def room(pixels: float, font: float) -> int:
+    """How many characters fit."""
+    return max(int(pixels / (_CHARACTER_WIDTH * font)), 8)
+
+
+def wrapped(text: str, pixels: float, font: float) -> list[str]:
+    return [
+        line
+        for paragraph in text.splitlines()
+        for line in textwrap.wrap(paragraph, room(pixels, font), break_on_hyphens=False)
+    ]
+
+
+def heading(
+    frame: Frame,
+    title: str,
+    subtitles: Sequence[Sequence[str]] = (),
+    width: float | None = None,
+    size: float = 15,
+) -> Any:
+    """Each line of the subtitle comes in ever shorter wordings; the first that fits is used."""
+    width, theme = width or frame.width, frame.theme
+    small, large = theme.scaled(12), theme.scaled(size)
+    own = [
+        next((text for text in wordings if len(text) <= room(width, small)), wordings[-1])
+        for wordings in subtitles
+    ]
+    lines = own if frame.subtitle in (None, True) else wrapped(frame.subtitle or "", width, small)  # type: ignore[arg-type]
+    head = wrapped(chosen(frame.title, title), width, 1.1 * large)
+    look: dict[str, Any] = {"anchor": "start", "frame": "group", "offset": theme.scaled(10)}
+    if head:
         return alt.TitleParams(
-            lines, anchor="start", fontSize=12, fontWeight="normal", color=MUTED, offset=12
+            _text(head),
+            subtitle=lines or alt.Undefined,
+            fontSize=large,
+            subtitleFontSize=small,
+            subtitleColor=MUTED,
+            subtitlePadding=theme.scaled(6),
+            **look,
         )
-    return alt.TitleParams(
-        heading[0] if len(heading) == 1 else heading,
-        subtitle=lines,
-        anchor="start",
-        fontSize=size,
-        subtitleFontSize=12,
-        subtitleColor=MUTED,
-        subtitlePadding=6,
-        offset=12,
-    )
+    if lines:
+        return alt.TitleParams(lines, fontSize=small, fontWeight="normal", color=MUTED, **look)
+    return alt.Undefined
 
 
-def legend(columns: int, **options: Any) -> alt.Legend:
-    return alt.Legend(
-        title=None,
-        orient="bottom",
-        direction="vertical",
-        columns=columns,
-        labelLimit=0,
-        labelFontSize=11,
-        **options,
-    )
+def axis(frame: Frame, **options: Any) -> alt.Axis:
+    scaled = frame.theme.scaled
+    look: dict[str, Any] = {}
+    if frame.style == "print":  # On screen, the user's Altair theme may set these.
+        look = {"labelFontSize": scaled(11), "titleFontSize": scaled(12), "tickSize": scaled(5)}
+        look |= {"domainColor": INK, "tickColor": INK, "domainWidth": 0.5, "tickWidth": 0.5}
+    return alt.Axis(grid=False, titleFontWeight="normal", labelFlush=False, **look, **options)
 
 
-def time_axis(record: Record, frame: Frame) -> alt.X:
+def axis_title(frame: Frame, words: Words, own: str, pixels: float) -> Any:
+    return _text(wrapped(chosen(words, own), pixels, frame.theme.scaled(12))) or None
+
+
+def time_axis(record: Record, frame: Frame, pad: float) -> alt.X:
     times = record.event_time
-    pad = max(0.02 * np.ptp(times), 0.3 * np.diff(times).min())
+    pad = max(0.02 * np.ptp(times), pad * np.diff(times).min())
     scale = alt.Scale(domain=[times[0] - pad, times[-1] + pad], nice=False, zero=False)
-    name, options = "Event time", dict[str, Any](format=TICK, tickCount=frame.width // 50)
+    count = int(frame.width / frame.theme.scaled(36))
+    name, options = "Event time", dict[str, Any](format=TICK, tickCount=max(count, 2))
     if (times == times.round()).all():
         options["tickMinStep"] = 1
     if frame.calendar:
-        name, options = str(record.settings.get("time")), _calendar_ticks(record, frame.width)
-    axis = alt.Axis(
-        grid=False, labelOverlap="greedy", labelFlush=False, description="Time", **options
+        name, options = str(record.settings.get("time")), _calendar_ticks(record, frame)
+    return alt.X(
+        "time:Q",
+        title=axis_title(frame, frame.x_title, name, frame.width),
+        scale=scale,
+        axis=axis(frame, labelOverlap="greedy", description="Time", **options),
     )
-    return alt.X("time:Q", title=name, scale=scale, axis=axis)
 
 
-def effect_axis(record: Record, frame: Frame, field: str, **scale: Any) -> alt.Y:
-    default = f"Effect on {record.outcome}" if record.outcome else "Estimate"
-    name = _wrapped(default if frame.y_title is None else frame.y_title, int(frame.height / 6.2))
-    axis = alt.Axis(grid=False, tickCount=max(frame.height // 50, 3), description="Estimate")
+def effect_axis(frame: Frame, name: str, field: str) -> alt.Y:
+    count = max(int(frame.height / frame.theme.scaled(45)), 3)
     return alt.Y(
         f"{field}:Q",
-        title=name[0] if len(name) == 1 else name or None,
-        scale=alt.Scale(padding=16, nice=False, **scale),
-        axis=axis,
+        title=axis_title(frame, frame.y_title, name, frame.height),
+        scale=alt.Scale(padding=frame.theme.scaled(18), nice=False),
+        axis=axis(frame, tickCount=count, description="Estimate"),
     )
 
 
-def _calendar_ticks(record: Record, width: int) -> dict[str, Any]:
+def effect_name(outcome: str | None) -> str:
+    return f"Effect on {outcome}" if outcome else "Estimate"
+
+
+def _calendar_ticks(record: Record, frame: Frame) -> dict[str, Any]:
     if record.calendar is None:
         raise ArgumentError(
-            "Calendar labels need a study fitted with one start date; draw study.cohort(...) "
-            "or leave calendar= out."
+            "Calendar labels need a study fitted with one start date; "
+            f"{either('draw study.cohort(...) or ', '')}leave {argument('calendar')} out."
         )
     times = record.event_time
-    room = width / (7 * max(map(len, record.calendar)) + 12)
-    step = math.ceil(len(times) / max(room, 1))
+    fitting = frame.width / frame.theme.scaled(7 * max(map(len, record.calendar)) + 12)
+    step = math.ceil(len(times) / max(fitting, 1))
     first_treated = int(np.searchsorted(times, record.reference, side="right"))
     shown = slice(first_treated % step, None, step)
     values, labels = times[shown].tolist(), record.calendar[shown]
@@ -114,8 +129,5 @@ def _calendar_ticks(record: Record, width: int) -> dict[str, Any]:
     return {"values": values, "labelExpr": lookup}
 
 
-def _wrapped(text: str, width: int) -> list[str]:
-    # An interval stays on one line.
-    glued = text.replace(", ", ",\0") if text.endswith("].") else text
-    lines = textwrap.wrap(glued.replace("],\0", "], "), width, break_on_hyphens=False)
-    return [line.replace("\0", " ") for line in lines]
+def _text(lines: list[str]) -> str | list[str]:
+    return lines[0] if len(lines) == 1 else lines

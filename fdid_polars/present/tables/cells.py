@@ -23,6 +23,11 @@ class Number:
         figures = f"{round(self.value, self.digits) + 0.0:,.{self.digits}f}"
         return f"({figures})" if self.parentheses else figures
 
+    @property
+    def aligned(self) -> str:
+        """Set flush right in a fixed-width font, its point lines up with that of an error."""
+        return self.text + " " * (not self.parentheses)
+
 
 Cell = Text | Number
 Row = list[Cell]

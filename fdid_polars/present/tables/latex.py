@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from fdid_polars.present.tables.cells import Cell, Number, Row, Table, one_line, placed
 
-_ROWS_ON_A_PAGE = 38
+_LINES_ON_A_PAGE = 44  # Of a 12-point article; smaller type holds more.
 _COLUMNS_ON_A_PAGE = 4
 _CHARACTERS_IN_A_ROW = 50
 _ESCAPES = {
@@ -50,7 +50,7 @@ def latex(table: Table, label: str) -> str:
         if place:
             caption = rf"Table~\ref{{tab:{name}}}, continued\par"
         lines += [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip\footnotesize"]
-        lines += _tabular(page)
+        lines += [r"\setlength{\tabcolsep}{4pt}", *_tabular(page)]
         if page is pages[-1]:
             notes = rf"\emph{{Notes:}} {escape(table.notes)}"
             lines += [r"\par\smallskip", r"\begin{minipage}{\linewidth}", notes, r"\end{minipage}"]
@@ -60,7 +60,7 @@ def latex(table: Table, label: str) -> str:
 
 def escape(text: str) -> str:
     escaped = "".join(_ESCAPES.get(sign, sign) for sign in one_line(text))
-    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", re.sub(r"-(?=-)", "-{}", escaped))
+    return re.sub(r"(?<![^ (}])-(?=\d)", "$-$", re.sub(r"-(?=-)", "-{}", escaped))
 
 
 def _split_columns(table: Table) -> list[Table]:
@@ -84,14 +84,28 @@ def _split_columns(table: Table) -> list[Table]:
 
 
 def _split_rows(table: Table) -> list[Table]:
-    below = sum(map(len, table.footer)) + len(table.notes) // 90
+    footer = sum(
+        max(len(_wrapped(cell, _room(table))) for cell in row[1:]) or 1
+        for block in table.footer
+        for row in block
+    )
+    below = footer + len(table.notes) // 85 + 5
     body, pages = table.body, []
-    while len(body) > max(_ROWS_ON_A_PAGE - below, 2):
-        # An even count keeps an error with its estimate.
-        size = min(_ROWS_ON_A_PAGE, (len(body) - 1) // 2 * 2)
+    while len(body) > max(_LINES_ON_A_PAGE - below, 4):
+        size = min(_even_share(len(body) + below, _LINES_ON_A_PAGE - 4), len(body) - 2)
+        size -= not body[size][0].text  # An error stays with its estimate.
         pages.append(replace(table, body=body[:size], footer=[]))
         body = body[size:]
     return [*pages, replace(table, body=body)]
+
+
+def _room(table: Table) -> int:
+    return _CHARACTERS_IN_A_ROW // min(table.width - 1, _COLUMNS_ON_A_PAGE)
+
+
+def _wrapped(cell: Cell, room: int) -> list[str]:
+    text = one_line(cell.text)
+    return textwrap.wrap(text, room * cell.span, break_long_words=False, break_on_hyphens=False)
 
 
 def _even_share(count: int, most: int) -> int:
@@ -100,7 +114,7 @@ def _even_share(count: int, most: int) -> int:
 
 
 def _tabular(table: Table) -> list[str]:
-    room = _CHARACTERS_IN_A_ROW // min(table.width - 1, _COLUMNS_ON_A_PAGE)
+    room = _room(table)
     lines = [rf"\begin{{tabular}}{{@{{}}l{'r' * (table.width - 1)}@{{}}}}", r"\toprule"]
     for row in table.header:
         lines.append(_row(row, room, "c"))
@@ -118,7 +132,7 @@ def _tabular(table: Table) -> list[str]:
 def _row(row: Row, room: int, spanning: str) -> str:
     cells = [escape(row[0].text)]
     for cell in row[1:]:
-        text = _cell(cell, room * cell.span)
+        text = _cell(cell, room)
         cells.append(
             rf"\multicolumn{{{cell.span}}}{{{spanning}}}{{{text}}}" if cell.span > 1 else text
         )
@@ -129,6 +143,6 @@ def _cell(cell: Cell, room: int) -> str:
     if isinstance(cell, Number):
         # Set flush right, the points line up once every number ends as wide as a parenthesis.
         return cell.text.replace("-", "$-$") + r"\phantom{)}" * (not cell.parentheses)
-    lines = textwrap.wrap(one_line(cell.text), room, break_long_words=False, break_on_hyphens=False)
+    lines = _wrapped(cell, room)
     stacked = r"\\".join(map(escape, lines))
     return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}" if lines[1:] else stacked

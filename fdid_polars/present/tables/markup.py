@@ -62,7 +62,7 @@ def html_page(table: Table) -> str:
 
 def _markdown_cell(cell: Cell) -> str:
     if isinstance(cell, Number):
-        return cell.text + " " * (not cell.parentheses)
+        return cell.aligned
     return _markdown_text(cell.text)
 
 

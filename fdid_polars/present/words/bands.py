@@ -25,6 +25,14 @@ def reference_band(analysis: Analysis) -> str:
     return f"The reference band is the bias allowed for: {_extent(analysis)}."
 
 
+def relative(analysis: Analysis, verdict: str) -> str:
+    """The strict band can be narrower than the pointwise intervals, which needs explaining."""
+    estimated = analysis.band.kind not in ("none", "fixed")
+    if verdict != "strict" or not estimated or not analysis.tests[verdict].can_test:
+        return ""
+    return "The simultaneous band is for the distance from the reference band's centre."
+
+
 def _extent(analysis: Analysis) -> str:
     band = analysis.band
     if callable(band.lower) or callable(band.upper):
@@ -35,7 +43,7 @@ def _extent(analysis: Analysis) -> str:
     end = reference.validation_end(band, analysis.curve)
     level = (
         f"the mean estimate up to event time {end:g} ({figure(lines[0, 0])}), "
-        "after which units may anticipate treatment"
+        "after which treatment may be anticipated"
     )
     trend = f"the pre-treatment trend ({figure(lines[-1, 1])} a period)"
     centre = {"anticipation": level, "trend": trend, "combined": f"{level}, and around {trend}"}

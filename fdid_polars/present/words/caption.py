@@ -16,13 +16,12 @@ _METHODS = {
 
 def study_caption(record: Record, alpha: float) -> str:
     cautions = study.cautions(record, record.notices)
-    return _paragraph([*study.basis(record), _estimates(alpha, True), *cautions])
+    return paragraph([*study.basis(record), _estimates(alpha, True), *cautions])
 
 
 def result_caption(analysis: Analysis, verdict: str, pointwise: bool) -> str:
     record = analysis.curve.record
-    names = [verdict, verdicts.other(verdict)][: 1 + verdicts.differ(analysis)]
-    return _paragraph(
+    return paragraph(
         [
             *study.basis(record),
             _estimates(analysis.alpha, pointwise),
@@ -30,13 +29,13 @@ def result_caption(analysis: Analysis, verdict: str, pointwise: bool) -> str:
             _simultaneous_band(analysis, verdict),
             bands.reference_band(analysis),
             _equivalence_limits(analysis, verdict),
-            *(verdicts.one_line(analysis, name) for name in names),
+            *(verdicts.one_line(analysis, name) for name in verdicts.told(analysis, verdict)),
             *result_cautions(analysis, verdict),
         ]
     )
 
 
-def result_cautions(analysis: Analysis, verdict: str) -> list[str]:
+def result_cautions(analysis: Analysis, verdict: str, limits_drawn: bool = True) -> list[str]:
     record, found = analysis.curve.record, analysis.verdicts[verdict]
     corrected = verdict == "strict" and record.small_sample is not None
     affected = "pointwise intervals" if corrected else "intervals and bands"
@@ -44,15 +43,16 @@ def result_cautions(analysis: Analysis, verdict: str) -> list[str]:
     if found.relevance_p_value is None:
         reason = verdicts.no_claim_reason(analysis, verdict)
         cautions.append(f"The effect has no simultaneous band: {reason}.")
-    if found.validation_critical_value == 0:
+    cautions += [bands.relative(analysis, verdict), verdicts.tested_range(analysis, verdict)]
+    if found.validation_critical_value == 0 and limits_drawn:
         cautions.append(
-            "Fang and Liebl's equivalence test allows nothing for sampling error here: it holds "
-            "the curve itself against the reference band."
+            "Fang and Liebl's equivalence test has no limits to draw here: it holds the curve "
+            "itself against the reference band."
         )
-    return cautions
+    return [caution for caution in cautions if caution]
 
 
-def _paragraph(sentences: list[str]) -> str:
+def paragraph(sentences: list[str]) -> str:
     # A caution may repeat the end of the sentence on errors.
     text = ""
     for sentence in sentences:
@@ -73,13 +73,11 @@ def _simultaneous_band(analysis: Analysis, verdict: str) -> str:
         return ""
     method = f"Fang and Liebl 2026; {_METHODS[analysis.sup.name]}"
     text = (
-        f"The {bands.simultaneous_name(analysis.alpha)} holds over all periods after the reference "
+        f"The {bands.simultaneous_name(analysis.alpha)} holds in all the periods that it covers "
         f"at once ({method}), and uses {verdicts.errors(analysis, verdict)}."
     )
-    if verdict == "strict" and analysis.band.kind not in ("none", "fixed"):
-        text += " It allows for the sampling error of the reference band's centre."
     against = "zero" if analysis.band.kind == "none" else "the reference band"
-    return f"{text} An effect is significant where it clears {against}."
+    return f"{text} A bar along the bottom marks where it clears {against}, if it does."
 
 
 def _equivalence_limits(analysis: Analysis, verdict: str) -> str:

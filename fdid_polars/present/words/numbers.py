@@ -61,12 +61,15 @@ def when(record: Record, spans: Sequence[Span], most: int = 12) -> str:
     found = runs(record, spans)
     if not found:
         return "only between observed periods"
-    single = len(found) == 1 and found[0][0] == found[0][1]
-    if len(found) == 1 and not single:
-        lead = "from" if record.calendar else "from event time"
-    else:
-        lead = "in" if record.calendar else "at event time" if single else "at event times"
-    return f"{lead} {ranges(found, most)}"
+    kind = "several" if len(found) > 1 else "one" if found[0][0] == found[0][1] else "range"
+    return f"{leads(record)[kind]} {ranges(found, most)}"
+
+
+def leads(record: Record) -> dict[str, str]:
+    """The words before one period, one range, or several of either."""
+    if record.calendar:
+        return {"one": "in", "range": "from", "several": "in"}
+    return {"one": "at event time", "range": "from event time", "several": "at event times"}
 
 
 def during(record: Record, start: float, end: float) -> str:

@@ -10,8 +10,8 @@ from fdid_polars.base.record import Record
 from fdid_polars.present.words.numbers import series
 
 CONTROLS = {
-    "never": "never-treated units",
-    "not_yet": "not-yet-treated units",
+    "never": "never-treated {}s",
+    "not_yet": "not-yet-treated {}s",
     "last": "the last cohort to be treated",
 }
 ESTIMATORS = {
@@ -21,6 +21,19 @@ ESTIMATORS = {
     "doubly_robust": "the doubly robust estimator",
 }
 POOLED_ASSUMPTION = "Pooled errors assume that treated clusters are as noisy as the controls."
+_CAUTIONS = {
+    "pooled_errors": POOLED_ASSUMPTION,
+    "independent_cohorts": "Errors ignore that cohorts share controls, and may be too small.",
+    "no_variance": "An interval without width says nothing about uncertainty.",
+    "singular_covariance": "The estimates' covariance is singular.",
+    "dominant_value": "One outlying value dominates the variance.",
+    "overlap": "Treated and controls overlap poorly in their covariates.",
+    "controls_unmatched": "Some controls resemble none of the treated, and get no weight.",
+    "covariate_dropped": "A covariate was dropped from some comparisons.",
+    "cohorts_left_out": "Some cohorts are left out.",
+    "empty_cells": "Some cohorts are missing at some event times.",
+    "uneven_periods": "Periods are unevenly spaced, and event time counts them alike.",
+}
 
 
 def heading(record: Record, kind: str = "Event study") -> str:
@@ -30,6 +43,10 @@ def heading(record: Record, kind: str = "Event study") -> str:
 def cross_sections(record: Record) -> bool:
     """Version 1 files name no unit, and are panels."""
     return record.settings.get("unit", "") is None
+
+
+def noun(record: Record) -> str:
+    return "row" if cross_sections(record) else "unit"
 
 
 def estimator_kind(record: Record) -> str:
@@ -55,25 +72,31 @@ def estimator(record: Record) -> str:
     settings = record.settings
     if not settings:
         return "The estimates and their covariance were made elsewhere."
-    parts = [f"Difference-in-differences estimates against {CONTROLS[settings['controls']]}"]
+    controls = CONTROLS[settings["controls"]].format("group" if cross_sections(record) else "unit")
+    data = " from repeated cross-sections" * cross_sections(record)
+    parts = [f"Difference-in-differences estimates{data} against {controls}"]
     if len(record.cohorts) > 1:
         parts.append(f"averaged over {len(record.cohorts)} adoption cohorts by their size")
     if settings["weights"]:
         parts.append(f"weighted by {settings['weights']}")
     if settings["covariates"]:
-        method = ESTIMATORS[estimator_kind(record)]
-        parts.append(f"adjusted for {series(settings['covariates'])} by {method}")
+        parts.append(f"adjusted {_for_covariates(record, 12)}")
     return ", ".join(parts) + "."
+
+
+def adjustment(record: Record) -> str:
+    return f"Adjusted {_for_covariates(record, 4)}." if record.settings.get("covariates") else ""
+
+
+def _for_covariates(record: Record, most: int) -> str:
+    method = ESTIMATORS[estimator_kind(record)]
+    return f"for {series(record.settings['covariates'], most)} by {method}"
 
 
 def sample(record: Record) -> str:
     known = counts(record) | {"cluster": record.n_clusters}
     facts = [counted(count, noun) for noun, count in known.items() if count is not None]
-    if not facts:
-        return ""
-    return (
-        f"The sample has {series(facts)}{' in repeated cross-sections' * cross_sections(record)}."
-    )
+    return f"The sample has {series(facts)}." if facts else ""
 
 
 def timing(record: Record) -> str:
@@ -105,18 +128,22 @@ def basis(record: Record) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
-def cautions(record: Record, notices: Iterable[Notice], affected: str = "intervals") -> list[str]:
-    """A figure travels without its study, so the doubts that bear on its bands go with it."""
-    codes, kind = {notice.code for notice in notices}, errors_kind(record)
-    found = []
-    if "few_clusters" in codes and kind == "sandwich":
-        found.append(
-            f"Some estimates rest on few units or clusters, so {affected} may be too narrow."
-        )
-    elif "few_clusters" in codes:
-        found.append("Some estimates rest on few units or clusters.")
-    if "no_variance" in codes:
-        found.append("An interval without width says nothing about uncertainty.")
-    if "pooled_errors" in codes or kind == "pooled":
-        found.append(POOLED_ASSUMPTION)
+def cautions(
+    record: Record,
+    notices: Iterable[Notice],
+    affected: str | None = "intervals",
+    fault: str = "narrow",
+) -> list[str]:
+    """A figure travels without its study, so the doubts that bear on what it shows go with it.
+
+    ``affected`` names what is drawn with the study's own errors; None if nothing is.
+    """
+    codes = {notice.code for notice in notices}
+    codes |= {"pooled_errors"} if errors_kind(record) == "pooled" else set()
+    found = [text for code, text in _CAUTIONS.items() if code in codes]
+    if affected is None and record.small_sample is None:
+        affected = "intervals"
+    if affected and codes & {"few_clusters", "few_clusters_uncorrected"}:
+        few = "clusters" if record.n_clusters or not record.settings else f"{noun(record)}s"
+        found.insert(0, f"Some estimates rest on few {few}, so {affected} may be too {fault}.")
     return found

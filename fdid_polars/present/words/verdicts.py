@@ -9,7 +9,9 @@ from fdid_polars.present.words import numbers, study
 
 # "Published" would sound like the finding of the study that the data come from.
 NAMES = {"strict": "Strict verdict", "published": "Fang-Liebl verdict"}
+LOWER_NAMES = {"strict": "strict verdict", "published": "Fang-Liebl verdict"}
 STRICT_FIRST = tuple(NAMES)
+RUNS_IN_A_LINE = 3
 SIGNS = {1: "positive", -1: "negative"}
 NO_CLAIM = "no claim about the effect"
 NO_EFFECT = "no significant effect"
@@ -52,7 +54,7 @@ def one_lines(analysis: Analysis, name: str) -> list[str]:
     tail = "" if analysis.band.kind == "none" else f"; {VALIDATION[verdict.validated]}"
     short = NAMES[name].removesuffix(" verdict"), tail.replace("reference ", "")
     return [
-        f"{NAMES[name]}: {effect(record, verdict, 3)}{tail}.",
+        f"{NAMES[name]}: {effect(record, verdict, RUNS_IN_A_LINE)}{tail}.",
         f"{short[0]}: {effect(record, verdict, 2).removeprefix('significant ')}{short[1]}.",
         f"{short[0]}: {bare}{short[1]}.",
         f"{short[0]}: {bare}.",
@@ -63,6 +65,11 @@ def one_line(analysis: Analysis, name: str) -> str:
     return one_lines(analysis, name)[0]
 
 
+def in_a_cell(analysis: Analysis, name: str) -> str:
+    text = one_lines(analysis, name)[1].partition(": ")[2].removesuffix(".")
+    return text[0].upper() + text[1:]
+
+
 def differ(analysis: Analysis) -> bool:
     """Whether a reader would be told something else by the other verdict."""
     record = analysis.curve.record
@@ -70,15 +77,24 @@ def differ(analysis: Analysis) -> bool:
     return analysis.differ or len(effects) > 1
 
 
+def told(analysis: Analysis, drawn: str) -> list[str]:
+    """The drawn verdict, and the other if it differs."""
+    return [drawn, other(drawn)][: 1 + differ(analysis)]
+
+
+def whose_bands(name: str) -> str:
+    return f"The bands are those of the {LOWER_NAMES[name]}."
+
+
 def findings(analysis: Analysis, name: str) -> list[str]:
-    lines = [_after_treatment(analysis, name), _before_treatment(analysis, name)]
+    lines = [part(analysis, name) for part in (_after_treatment, tested_range, _before_treatment)]
     return [*filter(None, lines), f"It uses {errors(analysis, name)}."]
 
 
 def errors(analysis: Analysis, name: str) -> str:
     record = analysis.curve.record
-    if name == "published" or record.small_sample is None:
-        kind = study.errors_kind(record)
+    kind = study.errors_kind(record)
+    if record.small_sample is None or (name == "published" and kind == "sandwich"):
         return "the study's standard errors" + f" ({kind})" * bool(record.settings)
     if record.small_sample.kind == "pooled":
         return "pooled errors, which assume that treated clusters are as noisy as the controls"
@@ -108,15 +124,27 @@ def _after_treatment(analysis: Analysis, name: str) -> str:
         return finding
     limit = numbers.margin(verdict.largest_margin, up=False)
     if not verdict.significant:
-        return f"{finding} One would show only with margins of {limit} or less."
+        return f"{finding} It would take a narrower band, with margins under {limit}, to find one."
     allowance = "with margins" if has_band else "if a bias is allowed for,"
     return f"{finding} Some effect remains {allowance} of up to {limit} either way."
 
 
 def no_claim_reason(analysis: Analysis, name: str) -> str:
-    if analysis.verdicts[other(name)].relevance_p_value is None:
+    tests = analysis.tests[name]
+    if tests.has_sup_band:
         return "no estimate after treatment has any variance"
+    if any(notice.code == "one_cluster" for notice in tests.notices):
+        return "it rests on one cluster, whose noise cannot be estimated"
     return "too few clusters inform it to bound its error"
+
+
+def tested_range(analysis: Analysis, name: str) -> str:
+    """Empty unless few clusters leave some periods after treatment untested."""
+    tests = analysis.tests[name]
+    if not any(notice.code == "thin_event_times" for notice in tests.notices):
+        return ""
+    when = numbers.during(analysis.curve.record, *tests.relevance.segment.knots[[0, -1]])
+    return f"The effect is tested only {when}: too few clusters inform the other periods."
 
 
 def _before_treatment(analysis: Analysis, name: str) -> str:

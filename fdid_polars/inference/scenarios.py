@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats
+from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.errors import FdidError
 from fdid_polars.inference import reference
 from fdid_polars.inference.analysis import Analysis
-from fdid_polars.inference.reference import NO_BAND, ReferenceBand
-from fdid_polars.inference.verdicts import ABOVE, BELOW, BandTest
+from fdid_polars.inference.reference import NO_BAND
+from fdid_polars.inference.verdicts import ABOVE, BELOW, BandTest, VerdictTests
 
 AS_GIVEN = "as given"
 _DATE_BUDGET = 6000  # Dates times periods: it bounds the size of the file.
@@ -86,22 +86,33 @@ def _scenario(analysis: Analysis) -> dict[str, Any]:
     for name, tests in analysis.tests.items():
         scenario[name] = {
             "testable": tests.can_test,
-            "post": _gaps(tests.relevance, band, post),
-            "pre": tests.equivalence and _gaps(tests.equivalence, band, pre[pre <= end]),
+            "tested": tests.relevance.segment.knots[[0, -1]].tolist(),
+            "post": _gaps(tests, tests.relevance, post, analysis.curve.post.knots),
+            "pre": tests.equivalence and _gaps(tests, tests.equivalence, pre, pre[:0]),
         }
     return scenario
 
 
-def _gaps(test: BandTest, band: ReferenceBand, times: Floats) -> dict[str, Any]:
+def _gaps(tests: VerdictTests, test: BandTest, times: Floats, periods: Floats) -> dict[str, Any]:
+    """Short ones at ``times`` to draw, and exact ones at ``periods`` to name; None off the test."""
     gaps: dict[str, Any] = {"reach": abs(test.reach)}
     for side, sign in (("below", BELOW), ("above", ABOVE)):
-        values = _short(test.segment.evaluate(test.gap(band, sign), times))
-        top, widest = test.segment.peak(test.gap(band, sign))
+        measure = test.gap(tests.band, sign)
+        top, widest = test.segment.peak(measure)
         # The exact peak decides the verdict, so the drawn gap reaches it and never exceeds it.
-        values = [min(value, widest) for value in values]
-        values[int(np.abs(times - top).argmin())] = widest
-        gaps |= {side: values, f"widest_{side}": widest}
+        drawn = np.minimum(_short(test.segment.evaluate(measure, times)), widest)
+        drawn[np.abs(times - top).argmin()] = widest
+        exact = test.segment.evaluate(measure, periods)
+        gaps |= {
+            side: _where(tests.covers(test, times), drawn),
+            f"periods_{side}": _where(tests.covers(test, periods), exact),
+            f"widest_{side}": widest,
+        }
     return gaps
+
+
+def _where(kept: Mask, values: Floats) -> list[float | None]:
+    return [value if keep else None for keep, value in zip(kept, values.tolist(), strict=True)]
 
 
 def _short(values: Floats) -> list[float]:

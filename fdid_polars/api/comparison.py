@@ -1,0 +1,161 @@
+"""Comparison: several studies or honest results in one chart and one table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from fdid_polars.api.result import HonestResult
+from fdid_polars.api.result_output import Which, save_chart
+from fdid_polars.api.study import EventStudy
+from fdid_polars.base.errors import ArgumentError, check_choice
+from fdid_polars.base.files import PathLike
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.phrases import listed
+from fdid_polars.inference.analysis import VERDICTS
+from fdid_polars.inference.digest import Column
+from fdid_polars.inference.distributions import check_alpha
+from fdid_polars.inference.robust.intervals import Over
+from fdid_polars.present.charts.frame import (
+    HEIGHT,
+    WIDTH,
+    Frame,
+    Style,
+    Words,
+)
+from fdid_polars.present.tables import export, layout, markup, terminal
+from fdid_polars.present.tables.cells import Table
+from fdid_polars.present.words.comparison import comparison_caption
+
+if TYPE_CHECKING:
+    import altair as alt
+
+_Member = EventStudy | HonestResult
+
+
+def compare(studies: Mapping[Any, Any], alpha: float | None = None) -> Comparison:
+    """Studies or honest results by name, such as the dict that ``by=`` returns.
+
+    ``alpha`` is that of the honest results, which must share it, and otherwise 0.05.
+
+    >>> study = EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.04, 0.0], [0.0, 0.09]])
+    >>> compare({"Men": study, "Women": study}).tidy()["study"].unique().sort().to_list()
+    ['Men', 'Women']
+    """
+    if not (isinstance(studies, Mapping) and (pairs := list(_flattened(studies, "")))):
+        raise ArgumentError(
+            'compare takes a dict of studies or honest results, as in {"Men": men, "Women": women}.'
+        )
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        raise ArgumentError(f"Names must differ as text; got {listed(name for name, _ in pairs)}.")
+    levels = {one.alpha for one in members.values() if isinstance(one, HonestResult)}
+    if alpha is not None:
+        check_alpha(alpha)
+        levels.add(alpha)
+    if len(levels) > 1:
+        raise ArgumentError(
+            f"One table has one level, but alpha is {listed(sorted(levels))}; give honest() and "
+            "compare() the same."
+        )
+    return Comparison(members, levels.pop() if levels else 0.05)
+
+
+def _flattened(studies: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, _Member]]:
+    """Several outcomes with ``by=`` give a dict of dicts."""
+    for name, member in studies.items():
+        if isinstance(member, Mapping):
+            yield from _flattened(member, f"{prefix}{name}, ")
+        elif isinstance(member, _Member):
+            yield f"{prefix}{name}", member
+        else:
+            raise ArgumentError(
+                f"{name!r} is a {type(member).__name__}, not a study or an honest result; make "
+                "one with event_study, EventStudy.from_model or EventStudy.load."
+            )
+
+
+class Comparison:
+    """Made by ``compare``. It sets studies side by side, and does not test their difference."""
+
+    def __init__(self, _members: dict[str, _Member], _alpha: float) -> None:
+        self._members, self._alpha = _members, _alpha
+        self._columns = {
+            name: one._column()
+            if isinstance(one, HonestResult)
+            else Column(one._curve("spline"), _alpha)
+            for name, one in _members.items()
+        }
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Every member's, with its name before the text."""
+        return tuple(one._about(name) for name, own in self._members.items() for one in own.notices)
+
+    def tidy(self) -> pl.DataFrame:
+        """Each study's ``tidy()`` under its name in ``study``; for a result, its bands too."""
+        parts = []
+        for name, member in self._members.items():
+            table = (member.study if isinstance(member, HonestResult) else member).tidy(self._alpha)
+            if isinstance(member, HonestResult):
+                table = table.hstack(member.tidy().drop(table.columns, strict=False))
+            parts.append(table.select(pl.lit(name).alias("study"), pl.all()))
+        return pl.concat(parts, how="diagonal_relaxed")
+
+    def chart(
+        self,
+        title: Words = None,
+        *,
+        verdict: Which = "strict",
+        pointwise: bool = True,
+        calendar: bool = False,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = WIDTH,
+        height: int = HEIGHT,
+    ) -> alt.LayerChart:
+        """All on one pair of axes, each with its own symbol."""
+        from fdid_polars.present.charts.overlay import overlay_chart
+
+        check_choice("verdict", verdict, VERDICTS)
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
+        return overlay_chart(self._columns, verdict, pointwise, frame)
+
+    def caption(self, *, verdict: Which = "strict", pointwise: bool = True) -> str:
+        """A note for ``chart()`` in a paper. What the studies share is said once."""
+        check_choice("verdict", verdict, VERDICTS)
+        return comparison_caption(self._columns, verdict, pointwise)
+
+    def save_chart(self, path: PathLike, title: Words = None, **options: Any) -> Path:
+        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf."""
+        return save_chart(self.chart(title, **options), path)
+
+    def save_table(
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        digits: int | None = None,
+        over: Over = None,
+    ) -> Path:
+        """Write a column for each study as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv."""
+        return export.save_table(path, self.tidy(), lambda: self._table(title, digits, over))
+
+    def _table(
+        self, title: str | None = None, digits: int | None = None, over: Over = None
+    ) -> Table:
+        columns = {name: replace(one, over=over) for name, one in self._columns.items()}
+        return layout.comparison_table(columns, title, digits)
+
+    def __repr__(self) -> str:
+        return terminal.text(self._table())
+
+    def _repr_html_(self) -> str:
+        return f"<div><style>{markup.TABLE_STYLE}</style>{markup.html(self._table())}</div>"

@@ -1,0 +1,55 @@
+"""``fdid compare``: saved studies in one chart and one table."""
+
+from __future__ import annotations
+
+import argparse
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from fdid_polars.api.comparison import compare
+from fdid_polars.api.study import EventStudy
+from fdid_polars.base.errors import ArgumentError, FdidError
+from fdid_polars.cli import flags as shared
+from fdid_polars.cli.files import Folder
+from fdid_polars.cli.output import finish, flag_of, given
+from fdid_polars.present.tables import terminal
+
+SUMMARY = "set saved studies side by side; with --band, as honest results"
+EXAMPLES = "  fdid compare men/study.json women/study.json --names Men Women --out both"
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("studies", metavar="STUDY.json", nargs="+", help="from 'fdid fit --out'")
+    parser.add_argument("--names", metavar="NAME", nargs="+", help="default: of files or folders")
+    shared.add_ranges(parser)
+    shared.add_tests(parser, band=None)
+    shared.add_look(parser)
+
+
+def run(flags: Namespace) -> None:
+    if flags.band is None and (extra := given(flags, *shared.BAND_FLAGS, *shared.TEST_FLAGS)):
+        raise ArgumentError(f"{flag_of(next(iter(extra)))} needs --band.")
+    members: dict[str, Any] = {}
+    for name, file in zip(_names(flags), flags.studies, strict=True):
+        try:
+            study = shared.cropped(EventStudy.load(file), flags)
+            members[name] = shared.honest_result(study, flags) if flags.band else study
+        except FdidError as error:
+            raise error._about(name) from error
+    both, files = compare(members, flags.alpha), []
+    text = terminal.text(both._table(flags.title, flags.digits, flags.over))
+    if flags.out is not None:
+        look = shared.look(flags)
+        folder = Folder(Path(flags.out), flags.title, look, flags.table, flags.digits, flags.over)
+        files = folder.write_figure_and_table(both, "comparison")
+    finish(flags, text, both.tidy().to_dicts(), both.notices, files)
+
+
+def _names(flags: Namespace) -> list[str]:
+    paths = [Path(file).absolute() for file in flags.studies]
+    own = [path.parent.name if path.stem == "study" else path.stem for path in paths]
+    names: list[str] = flags.names or own
+    if not len(set(names)) == len(names) == len(paths):
+        raise ArgumentError(f"Give --names with {len(paths)} different names, one for each study.")
+    return names

@@ -1,0 +1,65 @@
+"""The files that ``--out`` writes for a result or a comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fdid_polars.api.comparison import Comparison
+from fdid_polars.api.result import HonestResult
+from fdid_polars.api.result_output import save_chart, save_charts
+from fdid_polars.base.files import write_atomically
+from fdid_polars.inference.digest import Digest, Robustness
+from fdid_polars.inference.robust.intervals import Over
+from fdid_polars.present.charts.frame import SMALL_HEIGHT, SMALL_WIDTH, Frame
+
+_CHART_FORMATS = ("html", "vl.json", "png", "svg", "pdf")
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    title: str | None = None
+    look: dict[str, Any] = field(default_factory=dict)
+    table_formats: Sequence[str] | None = None
+    digits: int | None = None
+    over: Over = None
+
+    def write_figure_and_table(self, shown: HonestResult | Comparison, name: str) -> list[Path]:
+        chart = shown.chart(self.title, **self.look)
+        drawn = {key: self.look[key] for key in ("verdict", "pointwise") if key in self.look}
+        table: dict[str, Any] = {
+            "title": self.title or None,
+            "digits": self.digits,
+            "over": self.over,
+        }
+        names = [f"table.{end}" for end in dict.fromkeys(self.table_formats or ["tex"])]
+        return [
+            *(shown.save_table(self.path / one, **table) for one in (*names, f"{name}.csv")),
+            *save_charts(chart, (self.path / f"{name}.{end}" for end in _CHART_FORMATS)),
+            write_atomically(self.path / "caption.txt", shown.caption(**drawn) + "\n"),
+        ]
+
+    def write_result(
+        self, result: HonestResult, found: Digest, asked: Sequence[str] = ()
+    ) -> list[Path]:
+        """The restrictions that were ``asked`` for get a chart of their own."""
+        from fdid_polars.present.charts.robust import robust_chart
+
+        files = self.write_figure_and_table(result, "honest")
+        files += [
+            result._write_report(self.path / "report.html", self.title, found, self.look),
+            result.save_explorer(self.path / "explorer.html", self.title),
+        ]
+        study, style = result.study, self.look.get("style", "screen")
+        frame = Frame(None, None, None, None, None, style, SMALL_WIDTH, SMALL_HEIGHT)
+        charts = {
+            kind: robust_chart(study._record, one, frame)
+            for kind, one in found.robust.items()
+            if kind in asked and isinstance(one, Robustness)
+        }
+        if study._record.balance:
+            charts["balance"] = study.balance_chart(style=style)
+        return files + [save_chart(one, self.path / f"{name}.pdf") for name, one in charts.items()]

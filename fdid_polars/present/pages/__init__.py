@@ -1,0 +1,1 @@
+"""HTML pages that work offline: a chart, the report and the explorer."""

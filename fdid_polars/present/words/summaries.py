@@ -1,0 +1,104 @@
+"""Averages, the pre-trend test, robust intervals and balance in words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import polars as pl
+
+from fdid_polars.base.errors import FdidError
+from fdid_polars.base.phrases import counted
+from fdid_polars.base.record import Record
+from fdid_polars.inference import tables
+from fdid_polars.inference.averages import Average
+from fdid_polars.inference.digest import Digest, Robustness
+from fdid_polars.inference.pretrend import PretrendTest
+from fdid_polars.present.words import numbers, study
+
+ASSUMPTIONS = {
+    "relative_magnitudes": "From one period to the next, the bias moves by at most M times its "
+    "largest step before treatment",
+    "smoothness": "The slope of the bias changes by at most M from one period to the next",
+}
+
+Reason = Callable[[FdidError], str]
+"""An error's text, as Python or the command line spells it."""
+
+
+def single_numbers(found: Digest, reason: Reason = str) -> list[str]:
+    column, record = found.column, found.column.curve.record
+    when = numbers.during(record, *column.ends)
+    allowance = "with the strict verdict's errors"
+    if column.analysis is not None and column.analysis.band.kind != "none":
+        allowance = f"net of the reference band's centre, allowing for its margins and {allowance}"
+    parts = {
+        f"Average effect {when}": found.average,
+        f"Honest average, {allowance}": found.honest_average,
+        f"Overall effect, each period weighted by its treated {study.noun(record)}s": (
+            found.overall_effect
+        ),
+        "Pre-trend test": found.pretrend_test,
+    }
+    lines = []
+    for name, part in parts.items():
+        if isinstance(part, FdidError):
+            lines.append(f"{name}: none. {reason(part)}")
+        elif isinstance(part, Average):
+            lines.append(f"{name}: {_average(part, column.alpha)}.")
+        elif part is not None:
+            lines.append(f"{name}: {_pretrend(part)}")
+    return lines
+
+
+def restriction(kind: str) -> str:
+    return f"{kind.replace('_', ' ').capitalize()} (Rambachan and Roth 2023)"
+
+
+def robustness(record: Record, found: Robustness) -> list[str]:
+    level, when = numbers.percent(1 - found.alpha), numbers.during(record, *found.ends)
+    return [
+        breakdown(found),
+        f"{ASSUMPTIONS[found.kind]}. Below are {level} intervals for the mean effect {when}.",
+    ]
+
+
+def breakdown(found: Robustness) -> str:
+    if found.breakdown == 0:
+        return "The interval holds zero even at M = 0."
+    if math.isinf(found.breakdown):
+        return "The interval excludes zero at every bound."
+    return f"The interval excludes zero up to M = {bound(found.breakdown)}, the breakdown value."
+
+
+def bound(value: float) -> str:
+    return "infinity" if math.isinf(value) else numbers.margin(value, up=False)
+
+
+def balance_basis(record: Record) -> str:
+    over = ", averaged over cohorts" * (len(record.cohorts) > 1)
+    return (
+        "Treated less control means in the first period after treatment, in standard "
+        f"deviations{over}."
+    )
+
+
+def average_balance(record: Record) -> pl.DataFrame:
+    """Over cohorts, without the columns that the estimator leaves empty."""
+    table = tables.balance(record).filter(pl.col("cohort").is_null())
+    return table.select(column for column in table if column.is_not_null().any())
+
+
+def _average(found: Average, alpha: float) -> str:
+    p = "" if found.p_value is None else f", {numbers.p_value(found.p_value)}"
+    return (
+        f"{numbers.figure(found.estimate)} ({numbers.percent(1 - alpha)} interval "
+        f"{numbers.figure(found.lower)} to {numbers.figure(found.upper)}{p})"
+    )
+
+
+def _pretrend(test: PretrendTest) -> str:
+    return (
+        f"{numbers.p_value(test.p_value)} for no effect in the {counted(test.periods, 'period')} "
+        "before the reference. Passing it validates nothing: noisy estimates pass it too."
+    )
