@@ -13,7 +13,7 @@ from fdid_polars.base.errors import ArgumentError
 from fdid_polars.importing.arrays import as_floats
 from fdid_polars.io.numbers import NumberEvidence, decimal_marks, parse_numbers
 from fdid_polars.io.reading import collect
-from fdid_polars.io.source import ReadOptions, column_names, is_path, list_files, open_source
+from fdid_polars.io.source import ReadOptions, column_names, is_path, open_source
 
 _TIME = re.compile(r"[+-]?\d+([.,]\d+)?")
 
@@ -73,7 +73,7 @@ def stated_df(covariance: Any) -> float | None:
 
 def _names(table: Any) -> list[str]:
     if is_path(table):
-        return column_names(list_files(table)[0], ReadOptions())
+        return column_names(table)
     if isinstance(table, pl.LazyFrame):
         return table.collect_schema().names()
     return [str(name) for name in getattr(table, "column_names", table.columns)]

@@ -12,6 +12,7 @@ from fdid_polars.base.errors import PanelError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import listed
 from fdid_polars.io import faults
+from fdid_polars.io.cells import Locate
 from fdid_polars.io.numbers import decimal_marks, parse_numbers
 from fdid_polars.io.periods import TimeAxis
 from fdid_polars.io.profile import (
@@ -63,7 +64,7 @@ def read_columns(
     reduce_rows: Callable[[Callable[[pl.LazyFrame], Any]], Any],
     *,
     inspect_labels: bool = False,
-    locate: Callable[[str, str], str | None] | None = None,
+    locate: Locate | None = None,
 ) -> Columns:
     """Decide how each column is read, scanning only those whose type does not settle it.
 

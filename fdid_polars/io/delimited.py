@@ -1,69 +1,69 @@
-"""Delimited text, read as strings: encoding, separator and header are found here."""
+"""Delimited text, read as strings: separator and header are found here."""
 
 from __future__ import annotations
 
-import bz2
-import codecs
 import csv
-import gzip
 import io
-import lzma
+import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import polars as pl
-from polars.io.plugins import register_io_source
 
 from fdid_polars.base.errors import FileError
+from fdid_polars.base.notices import Notice
+from fdid_polars.io import encodings
+from fdid_polars.io.compression import compression_of, open_bytes
+from fdid_polars.io.headers import SEARCHED_ROWS, find_header, folded, name_count, trimmed
+from fdid_polars.io.reading import Chunks, reading, scan_chunks
 
-_SEPARATORS = (",", ";", "\t", "|")
+_SEPARATORS = (",", ";", "\t", "|", " ")
 _CHUNK_CHARACTERS = 1 << 24
-_HEADER_SEARCH_LINES = 200
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_NO_DATA = ' \t\x1a"`'
+"""Blanks, the end mark of DOS, and the fence around a table that was copied from Markdown."""
 
 
 @dataclass(frozen=True)
 class Delimited:
-    path: Path
+    path: str
     encoding: str
     separator: str
     skipped_lines: int
     header: list[str]
     width: int
+    space_before_quotes: bool
+    given_encoding: str | None
+    notices: tuple[Notice, ...] = ()
 
     def scan(self, positions: Sequence[int]) -> pl.LazyFrame:
         """The columns at these positions, named by position."""
-        names = [str(position) for position in positions]
-        if self.path.stat().st_size < _CHUNK_CHARACTERS // 4:
-            empty = pl.DataFrame(schema=dict.fromkeys(names, pl.String))
-            return pl.concat([empty, *self._chunks(names)]).lazy()
+        schema = pl.Schema({str(position): pl.String for position in positions})
+        names = schema.names()
+        small = _CHUNK_CHARACTERS // (4 if compression_of(self.path) is None else 32)
+        if os.path.getsize(self.path) < small:
+            return pl.concat([pl.DataFrame(schema=schema), *self._chunks(names)]).lazy()
+        # All columns are read each time, so that the same rows count as blank.
+        return scan_chunks(lambda _: self._chunks(names), schema)
 
-        def source(
-            columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
-        ) -> Iterator[pl.DataFrame]:
-            for chunk in self._chunks(names):
-                if limit is not None:
-                    chunk = chunk.head(limit)
-                    limit -= chunk.height
-                kept = chunk if predicate is None else chunk.filter(predicate)
-                yield kept.select(columns or names)
-                if limit == 0:
-                    return
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row below the header, with its line number. Slow; for messages."""
+        with self._body() as text:
+            reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
+            for row in reader:
+                yield self.skipped_lines + reader.line_num, trimmed(row)
 
-        return register_io_source(source, schema=dict.fromkeys(names, pl.String))
-
-    def _chunks(self, names: list[str]) -> Iterator[pl.DataFrame]:
-        with _open_text(self.path, self.encoding) as text:
+    @contextmanager
+    def _body(self) -> Iterator[io.TextIOWrapper]:
+        with _open_text(self.path, self.encoding, self.given_encoding, self.header) as text:
             for _ in range(self.skipped_lines):
                 text.readline()
+            yield text
+
+    def _chunks(self, names: list[str]) -> Chunks:
+        with self._body() as text:
             while start := text.read(_CHUNK_CHARACTERS):
                 parts = [start + text.readline()]
                 quotes = parts[0].count('"')
@@ -81,10 +81,12 @@ class Delimited:
         ragged: list[Any] = []
 
         def on_ragged(row: Any) -> str:
-            if row.text.strip(self.separator + ' \t\x1a"'):
+            if row.text.strip(self.separator + _NO_DATA):
                 ragged.append(row)
             return "skip"
 
+        if self.space_before_quotes:
+            text = text.replace(f'{self.separator} "', f'{self.separator}"')
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(text.encode()),
@@ -101,55 +103,70 @@ class Delimited:
         except pa.ArrowInvalid as error:
             raise FileError(f"Cannot read {self.path}: {error}. Check its quotes.") from error
         if ragged:
-            raise FileError(
-                f"{self.path} has a row of {ragged[0].actual_columns} fields where {self.width} "
-                f"are expected: {ragged[0].text[:80]!r}. The file is truncated, or the row is not "
-                "data; repair or remove it."
-            )
+            raise self._ragged_row(ragged[0])
+        if text.count('"') % 2:
+            self._check_quotes()
         return pl.DataFrame(table)
 
+    def _ragged_row(self, row: Any) -> FileError:
+        lines = (
+            f" (row {line})"
+            for line, cells in self.rows()
+            if len(cells) != self.width and "".join(cells).strip(_NO_DATA)
+        )
+        return FileError(
+            f"{self.path} has a row of {row.actual_columns} fields where {self.width} are "
+            f"expected: {row.text[:80]!r}{next(lines, '')}. The file is truncated, or the row is "
+            "not data; repair or remove it."
+        )
 
-def open_delimited(path: Path, wanted: Sequence[str], encoding: str | None) -> Delimited:
-    encoding = encoding or _detect_encoding(path)
-    with _open_text(path, encoding) as text:
-        lines = list(islice(text, _HEADER_SEARCH_LINES))
+    def _check_quotes(self) -> None:
+        """A quote that opens a row's last field and never closes would swallow all later rows."""
+        with self._body() as text:
+            reader, line = csv.reader(text, delimiter=self.separator, strict=True), 0
+            try:
+                for _ in reader:
+                    line = reader.line_num
+            except csv.Error:
+                raise FileError(
+                    f"Row {self.skipped_lines + line + 1} of {self.path} opens a quote that is not "
+                    "closed. The file is truncated, or the quote is stray; repair the row."
+                ) from None
+
+
+def open_delimited(path: str, wanted: Sequence[str], given_encoding: str | None) -> Delimited:
+    encoding = given_encoding or encodings.detect_encoding(path)
+    with _open_text(path, encoding, given_encoding, wanted) as text:
+        lines = [line.removeprefix("\ufeff") for line in islice(text, SEARCHED_ROWS)]
     if not any(line.strip() for line in lines):
         raise FileError(f"{path} is empty; give a file with a header and rows.")
-    if any("\0" in line for line in lines):
-        raise FileError(f"{path} is not text, Parquet or Arrow; give it its format's extension.")
+    if any(line.count("\0") > len(line) / 4 for line in lines[:2]):
+        raise encodings.wrong_encoding(path, given_encoding, [])
     candidates = []
     for separator in _SEPARATORS:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         numbered = [(row, reader.line_num) for row in reader]
         rows = [row for row, _ in numbered]
         position, (named, filled) = find_header(rows, wanted)
+        if separator == " " and named < max(name_count(wanted), 2):
+            continue
         header, skipped = numbered[position]
         width = _width(header, rows[position + 1 :])
         # Decimal commas split rows evenly too, but not the header above them.
         even = filled > 1 and 1 + sum(len(row) == width for row in rows[position + 1 :])
-        score = (named, even, filled)
-        candidates.append(
-            (score, Delimited(path, encoding, separator, skipped, trimmed(header), width))
+        spaced = f"{separator} " in lines[skipped - 1] and all(
+            f"{separator} " in line and f'{separator}"' not in line
+            for line in lines[skipped : skipped + 5]
         )
-    return max(candidates, key=lambda candidate: candidate[0])[1]
-
-
-def find_header(
-    rows: Sequence[Sequence[str]], wanted: Sequence[str]
-) -> tuple[int, tuple[int, int]]:
-    """The first row that names most wanted columns, and then has most cells; and that score."""
-    scores = [(len(set(wanted) & set(trimmed(row))), sum(map(bool, trimmed(row)))) for row in rows]
-    # A header may leave its corner cell empty, above a column of row names.
-    named, filled = max(scores)
-    for position, (row, score) in enumerate(zip(rows, scores, strict=True)):
-        corner = filled > 2 and len(row) == filled and not row[0].strip()
-        if score[0] == named and score[1] + corner >= filled:
-            return position, (named, filled)
-    raise AssertionError("the best row always qualifies")
-
-
-def trimmed(row: Sequence[str]) -> list[str]:
-    return [cell.strip().lstrip("\ufeff") for cell in row]
+        layout = (separator, skipped, trimmed(header), width, spaced)
+        candidates.append(
+            ((named, even, filled), Delimited(path, encoding, *layout, given_encoding))
+        )
+    best = max(candidates, key=lambda candidate: candidate[0])[1]
+    if given_encoding is None and encoding == encodings.WESTERN:
+        missing = [name for name in wanted if folded(name) not in map(folded, best.header)]
+        return replace(best, notices=encodings.check_western(path, missing))
+    return best
 
 
 def without_blank_rows(frame: pl.DataFrame) -> pl.DataFrame:
@@ -163,34 +180,12 @@ def _width(header: Sequence[str], body: Sequence[Sequence[str]]) -> int:
     return len(header) + bool(trailing)
 
 
-def _open_bytes(path: Path) -> Any:
-    with path.open("rb") as file:
-        magic = file.read(6)
-    if magic.startswith(b"\x1f\x8b"):
-        return gzip.open(path)
-    if magic.startswith(b"BZh") and path.suffix == ".bz2":
-        return bz2.open(path)
-    return lzma.open(path) if magic == b"\xfd7zXZ\x00" else path.open("rb")
-
-
-def _open_text(path: Path, encoding: str) -> io.TextIOWrapper:
-    return io.TextIOWrapper(_open_bytes(path), encoding=encoding)
-
-
-def _detect_encoding(path: Path) -> str:
-    with _open_bytes(path) as file:
-        block = file.read(4096)
-        for mark, encoding in _MARKS.items():
-            if block.startswith(mark):
-                return encoding
-        for start, encoding in enumerate(("utf-16-be", "utf-16-le")):
-            if block[start::2].count(0) > 0.4 * len(block):
-                return encoding
-        decoder = codecs.getincrementaldecoder("utf-8")()
+@contextmanager
+def _open_text(
+    path: str, encoding: str, given_encoding: str | None, names: Sequence[str]
+) -> Iterator[io.TextIOWrapper]:
+    with reading(path), io.TextIOWrapper(open_bytes(path), encoding=encoding) as text:
         try:
-            while block:
-                decoder.decode(block)
-                block = file.read(1 << 22)
-        except UnicodeDecodeError:
-            return "cp1252"
-    return "utf-8-sig"
+            yield text
+        except UnicodeError:
+            raise encodings.wrong_encoding(path, given_encoding, list(names)) from None

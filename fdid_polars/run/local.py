@@ -111,13 +111,14 @@ class LocalRunner:
         times = glance["time"].unique().drop_nulls().cast(pl.Float64).to_numpy()
         grouped = not options.cross_sections and attempt.grouped and looks_grouped(first)
         by_period = not grouped and first.height == size and glance["time"].is_sorted()
-        if extent is None and (by_period or not len(times)):
+        if rescans := extent is None and (by_period or not len(times)):
+            source.close()  # A database runs one query at a time.
             with self._progress.waiting("Finding the periods"):
                 times = distinct_times(rows, reading)
         periods = (extent or Extent(first.height, times)).periods(reading)
 
         everything: Iterable[pl.DataFrame] = chain([first], source)
-        if first.height == size < self._batch_rows(len(periods)):
+        if rescans or first.height == size < self._batch_rows(len(periods)):
             source.close()
             everything = stack.enter_context(closing(stream(self._batch_rows(len(periods)))))
         if options.cross_sections:

@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from fdid_polars.base.errors import FdidError, import_extra
 from fdid_polars.base.notices import Notice
-from fdid_polars.io.source import column_positions
+from fdid_polars.io.headers import column_positions
 from fdid_polars.kernels.block import ReadAgain
 from fdid_polars.run.any_order import joined
 from fdid_polars.run.progress import Progress

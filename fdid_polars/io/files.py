@@ -1,0 +1,133 @@
+"""One file of any format, as a plan that holds the columns used under their private names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import polars as pl
+
+from fdid_polars.base.errors import FdidError
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.phrases import either
+from fdid_polars.io.delimited import Delimited, open_delimited
+from fdid_polars.io.formats import file_format, is_url, scan_typed
+from fdid_polars.io.headers import by_position, column_positions
+from fdid_polars.io.listing import DataFile
+from fdid_polars.io.reading import collect, reading
+from fdid_polars.io.spreadsheet import Sheet, read_sheet
+from fdid_polars.io.stata import scan_statistical, zero_as_never
+from fdid_polars.io.table_formats import scan_delta
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Settings for files that do not say how they are written."""
+
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class OpenFile:
+    path: str
+    format: str
+    header: list[str]
+    frame: pl.LazyFrame
+    find_row: Callable[[str, str], int | None]
+    """The first row in which a role's column holds a text."""
+    semicolons: bool = False
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def untyped(self) -> bool:
+        return self.format in ("text", "sheet")
+
+    @cached_property
+    def schema(self) -> pl.Schema:
+        return self.frame.collect_schema()
+
+
+def open_file(file: DataFile, roles: Mapping[str, str], options: ReadOptions) -> OpenFile:
+    """A role is absent only where the format leaves out a column that is null throughout."""
+    names = list(file.keys)
+    keyed = column_positions(names, roles, file.path, optional=roles)
+    try:
+        with reading(file.path):
+            opened = _open(file, roles, keyed, options)
+            own = opened.schema
+    except FdidError as error:
+        if file.named:
+            raise
+        hint = "If that file is no part of the panel, move it away, or name the others by a glob."
+        raise type(error)(f"{either(str(error), error._command_text)} {hint}") from error
+    keys = {role: file.keys[names[place]] for role, place in keyed.items() if role not in own}
+    if not keys:
+        return opened
+    literals = {role: pl.lit(key.value, key.dtype) for role, key in keys.items()}
+    frame = opened.frame.with_columns(**literals)
+    frame = frame.select(role for role in roles if role in own or role in keys)
+    return replace(opened, frame=frame.cast(pl.String) if opened.untyped else frame)
+
+
+def find_row(frame: pl.LazyFrame, role: str, text: str) -> int | None:
+    if role not in frame.collect_schema():
+        return None
+    found = (pl.col(role).cast(pl.String).fill_null("") == text).arg_true().min()
+    row: int | None = collect(frame.select(found)).item()
+    return None if row is None else row + 1
+
+
+def _open(
+    file: DataFile, roles: Mapping[str, str], keyed: Collection[str], options: ReadOptions
+) -> OpenFile:
+    path = file.path
+    kind = "delta" if file.delta_version is not None else file_format(path)
+    wanted = [name for role, name in roles.items() if role not in keyed]
+    if kind == "text":
+        return _open_cells(path, kind, open_delimited(path, wanted, options.encoding), roles, keyed)
+    if kind == "sheet":
+        return _open_cells(path, kind, read_sheet(path, wanted, options.sheet), roles, keyed)
+    if file.delta_version is not None:
+        frame = scan_delta(path, file.delta_version)
+    else:
+        frame = scan_statistical(path) if kind == "readstat" else scan_typed(path, kind)
+    if file.table_schema is not None:
+        frame = _as_declared(frame, file.table_schema, file.keys)
+    header = frame.collect_schema().names()
+    optional = roles if kind in ("ndjson", "json") and not is_url(path) else keyed
+    positions = column_positions(header, roles, path, optional)
+    if roles and not positions:
+        column_positions(header, roles, path, keyed)
+    frame, notices = by_position(frame, positions), tuple[Notice, ...]()
+    if kind == "readstat":
+        frame, notices = zero_as_never(frame, roles)
+    return OpenFile(path, kind, header, frame, partial(find_row, frame), notices=notices)
+
+
+def _open_cells(
+    path: str, kind: str, cells: Delimited | Sheet, roles: Mapping[str, str], keyed: Collection[str]
+) -> OpenFile:
+    positions = column_positions(cells.header, roles, path, keyed)
+    used = sorted(set(positions.values()))
+    frame = cells.scan(used) if used else pl.LazyFrame()
+    frame = frame.select(**{role: pl.col(str(place)) for role, place in positions.items()})
+
+    def find(role: str, text: str) -> int | None:
+        for number, row in cells.rows() if role in positions else ():
+            if len(row) > used[-1] and row[positions[role]] == text and any(row[at] for at in used):
+                return number
+        return None
+
+    semicolons = isinstance(cells, Delimited) and cells.separator == ";"
+    return OpenFile(path, kind, cells.header, frame, find, semicolons, cells.notices)
+
+
+def _as_declared(frame: pl.LazyFrame, declared: pl.Schema, keys: Collection[str]) -> pl.LazyFrame:
+    own = frame.collect_schema().names()
+    return frame.with_columns(
+        (pl.nth(own.index(name)) if name in own else pl.lit(None)).cast(dtype).alias(name)
+        for name, dtype in declared.items()
+        if name not in keys and not dtype.is_nested()
+    )

@@ -1,0 +1,102 @@
+"""The format of a file, from its first bytes or its name, and a scan of those that have types."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+
+import polars as pl
+
+from fdid_polars.base.errors import FileError
+from fdid_polars.io import compression
+
+_BY_SUFFIX = {
+    **dict.fromkeys((".parquet", ".pq", ".parq"), "parquet"),
+    **dict.fromkeys((".arrow", ".ipc", ".feather", ".arrows"), "arrow"),
+    **dict.fromkeys((".ndjson", ".jsonl"), "ndjson"),
+    **dict.fromkeys((".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"), "readstat"),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"), "sheet"),
+    **dict.fromkeys((".csv", ".tsv"), "text"),
+}
+_BY_START = {
+    "parquet": rb"PAR1",
+    "arrow": rb"ARROW1",
+    "arrow stream": rb"\xff\xff\xff\xff",
+    "ndjson": rb'\s*\{\s*"',
+    "json": rb"\s*\[\s*\{",
+    "ORC": rb"ORC[\x00-\x1f]",
+    "Avro": rb"Obj\x01",
+    "an R data file": rb"RD[AX][23]\n|X\n\x00\x00",
+    "an SQLite database": rb"SQLite format 3",
+    "a DuckDB database": rb"(?s).{8}DUCK[\x00-\x7f]\x00",
+    "a web page or XML": rb"(?i)\s*<(!doctype|html|\?xml|table)",
+}
+_READ = ("parquet", "arrow", "arrow stream", "ndjson", "json")
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def is_url(path: str) -> bool:
+    return "://" in path
+
+
+def has_data_suffix(name: str) -> bool:
+    return _suffix(name) in _BY_SUFFIX
+
+
+def file_format(path: str) -> str:
+    named = _BY_SUFFIX.get(_suffix(path))
+    if is_url(path):
+        if named not in (None, "parquet", "arrow", "ndjson", "readstat"):
+            raise FileError(f"{path} is in a format that is read only from disk; download it.")
+        return named or "parquet"
+    with open(path, "rb") as file:
+        start = file.read(4)
+    if not start:
+        raise FileError(f"{path} is empty; give a file with a header and rows.")
+    is_packed = path.lower().endswith(compression.SUFFIXES)
+    if start in _WORKBOOK_STARTS and not is_packed:
+        return "sheet"
+    if named in ("sheet", "readstat") and is_packed:
+        raise FileError(f"{path} is compressed; unpack it first.")
+    with compression.open_bytes(path) as file:
+        start = file.read(256)
+    found = next((kind for kind, magic in _BY_START.items() if re.match(magic, start)), None)
+    if named == "readstat" or (found is None and named in _READ):
+        return str(named)
+    if found is not None and found not in _READ:
+        raise FileError(f"{path} is {found}, which is not read; save the table as Parquet or CSV.")
+    return found or "text"  # Some programs export text under the name of a workbook.
+
+
+def scan_typed(path: str, kind: str) -> pl.LazyFrame:
+    if is_url(path):
+        return _scan_url(path, kind)
+    codec = compression.compression_of(path)
+    if kind == "ndjson" and codec in (None, "gzip", "zstd"):
+        return pl.scan_ndjson(glob.escape(path), infer_schema_length=None)
+    source: str | bytes = path
+    if codec is not None or kind == "json":
+        with compression.open_bytes(path) as file:
+            source = file.read()
+    if kind == "parquet":
+        return pl.scan_parquet(source, glob=False, hive_partitioning=False)
+    if kind == "arrow":
+        return pl.scan_ipc(source, glob=False, hive_partitioning=False)
+    if kind == "arrow stream":
+        return pl.read_ipc_stream(source).lazy()
+    read = pl.read_json if kind == "json" else pl.read_ndjson
+    return read(source, infer_schema_length=None).lazy()
+
+
+def _scan_url(url: str, kind: str) -> pl.LazyFrame:
+    """Polars lists a remote folder or glob itself."""
+    if kind == "ndjson":
+        return pl.scan_ndjson(url, infer_schema_length=None)
+    scan = pl.scan_parquet if kind == "parquet" else pl.scan_ipc
+    return scan(url, hive_partitioning=True if "*" in url else None)
+
+
+def _suffix(path: str) -> str:
+    stem, suffix = os.path.splitext(path.lower())
+    return os.path.splitext(stem)[1] if suffix in compression.SUFFIXES else suffix
