@@ -15,6 +15,8 @@ def simulate(task, runs, label, workers=None):
     """`task(seed)` for each seed, stacked along the first axis."""
     os.environ.update(POLARS_MAX_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore", fd.FdidWarning)}
+    if workers is None and hasattr(os, "sched_getaffinity"):
+        workers = len(os.sched_getaffinity(0))
     with ProcessPoolExecutor(workers, get_context("spawn"), **quiet) as pool:
         results = pool.map(task, range(runs), chunksize=5)
         return np.array(list(tqdm(results, label, runs, unit="run", mininterval=1)))

@@ -53,6 +53,10 @@ class SmallSample:
     controls: Floats
     treated_part: Floats
     """The part of the variance that comes from treated clusters, from 0 to 1."""
+    noun: str = "cluster"
+    n_treated: int = 0
+    n_controls: int = 0
+    """Plain counts of clusters. No controls are counted for a dose that varies: it needs none."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,76 +2,47 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from fdid_polars.base.arrays import Floats
+from fdid_polars.base.cluster_notices import TOO_SMALL
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument, counted, joined
 from fdid_polars.base.record import SmallSample
 from fdid_polars.estimate.cells import STUDY, Cells
-from fdid_polars.estimate.estimators.identify import FEW
 from fdid_polars.estimate.outcomes import OutcomeProfile, WildValue
 from fdid_polars.estimate.refusals import draws_noun
 from fdid_polars.kernels.cells import CONTROLS, TREATED
 
-_TOO_SMALL = "standard errors are too small and bands too narrow"
-_ALONE = 1.1
 _DOMINANT = 0.5
 _ABSURD = 1e5
 """In typical distances. The rough part of such a value may miss the true one by far."""
 
 
-def few_notices(
-    cells: Cells, index: int, sizes: Floats, event_time: Floats, small: SmallSample | None
+def with_counts(small: SmallSample, cells: Cells, index: int, sizes: Floats) -> SmallSample:
+    options, controls = cells.layout.options, sizes[cells.members(index), CONTROLS].min()
+    return replace(
+        small,
+        noun=draws_noun(options) if options.cluster is None else "cluster",
+        n_treated=int(sizes[index, TREATED]),
+        n_controls=0 if cells.layout.dose_varies else int(controls),
+    )
+
+
+def lone_notices(
+    cells: Cells, index: int, sizes: Floats, small: SmallSample | None
 ) -> list[Notice]:
-    """By the effective number of clusters, so that uneven weights and sizes count."""
-    layout, options, members = cells.layout, cells.layout.options, cells.members(index)
-    if small is None or options.errors == "pooled":
+    members = cells.members(index)
+    lone = [cells.layout.label(one) for one in members if sizes[one, TREATED] == 1]
+    if small is None or small.kind == "pooled" or not lone or len(members) == 1:
         return []
-    noun = draws_noun(options) if options.cluster is None else "cluster"
-    sides = {"treated": (int(sizes[index, TREATED]), small.treated)}
-    if not layout.dose_varies:  # A dose that varies needs no controls.
-        sides["control"] = (int(sizes[members, CONTROLS].min()), small.controls)
-    texts = []
-    for side, (count, effective) in sides.items():
-        thin = effective < (FEW - 0.05 if options.errors == "sandwich" else _ALONE)
-        times = joined([f"{time:g}" for time in event_time[thin]])
-        if not thin.any():
-            continue
-        if options.errors != "sandwich":
-            texts.append(
-                f"In effect one {side} {noun} informs event time {times}. Its own noise cannot be "
-                f"estimated, so there {_TOO_SMALL}."
-            )
-        elif count < FEW:
-            amount = counted(count, f"{side} {noun}")
-            texts.append(f"Only {amount}: with fewer than about {FEW}, {_TOO_SMALL}.")
-        elif thin.sum() == len(thin) - 1:
-            texts.append(
-                f"The {count:,} {side} {noun}s weigh unevenly, or are seen in part, and count as "
-                f"an effective {np.nanmin(effective):.1f}: with fewer than about {FEW}, "
-                f"{_TOO_SMALL}."
-            )
-        else:
-            texts.append(
-                f"Fewer than {FEW} {side} {noun}s inform event time {times} in effect, so there "
-                f"{_TOO_SMALL}."
-            )
-    if texts:
-        ways = [argument("errors", "jackknife")] * (options.errors == "sandwich")
-        ways = [argument("errors", "pooled")] if np.nanmax(small.treated) < _ALONE else ways
-        texts[-1] += "".join(f" See {way}." for way in ways)
-    lone = [layout.label(one) for one in members if sizes[one, TREATED] == 1]
-    if lone and len(members) > 1:
-        texts.append(
-            f"Only one treated {noun} is in cohort {joined(lone)}. Its own noise cannot be "
-            "estimated, so that cohort's standard errors are too small."
-        )
-        return [
-            *(Notice("few_clusters", one) for one in texts[:-1]),
-            Notice("lone_cohort", texts[-1]),
-        ]
-    return [Notice("few_clusters", text) for text in texts]
+    text = (
+        f"Only one treated {small.noun} is in cohort {joined(lone)}. Its own noise cannot be "
+        "estimated, so that cohort's standard errors are too small."
+    )
+    return [Notice("lone_cohort", text)]
 
 
 def assumption_notices(cells: Cells, index: int) -> list[Notice]:
@@ -80,7 +51,7 @@ def assumption_notices(cells: Cells, index: int) -> list[Notice]:
         text = (
             f"{argument('errors', 'pooled')} assumes that a treated cluster is as noisy as a "
             "control cluster. If the treated are noisier, as smaller ones are, "
-            f"{_TOO_SMALL}."
+            f"{TOO_SMALL}."
         )
         return [Notice("pooled_errors", text)]
     if options.cohort_covariance == "shared" or len(cells.members(index)) == 1:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, Mask, frozen
+from fdid_polars.base.cluster_notices import few_notices
 from fdid_polars.base.errors import DesignError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.record import (
@@ -15,7 +17,6 @@ from fdid_polars.base.record import (
     CovariatePath,
     Record,
     SampleCount,
-    SmallSample,
     TreatedWeight,
     variance_notices,
 )
@@ -26,7 +27,12 @@ from fdid_polars.estimate.estimators.identify import overflow
 from fdid_polars.estimate.first_pass import FirstPass
 from fdid_polars.estimate.influence import InfluencePass, ScoreSums
 from fdid_polars.estimate.model import Model
-from fdid_polars.estimate.noise_notices import assumption_notices, few_notices, wild_notices
+from fdid_polars.estimate.noise_notices import (
+    assumption_notices,
+    lone_notices,
+    wild_notices,
+    with_counts,
+)
 from fdid_polars.estimate.sample import USED, data_notices, sample_counts
 from fdid_polars.kernels.cells import NOW
 from fdid_polars.lazy.design import cluster_factor
@@ -130,14 +136,18 @@ class Report:
         df: float = max(count - 1, 1)
         if (small := found[-1].small_sample) is not None:
             blank = np.where(event_time == reference, np.nan, 1.0)
-            arrays = small.df, small.treated, small.controls, small.treated_part
-            by_time = (frozen(one[inner] * blank) for one in arrays)
-            small = SmallSample(small.kind, _without(small.covariance[square], flat), *by_time)
+            names = "df", "treated", "controls", "treated_part"
+            by_time: dict[str, Any] = {
+                name: frozen(getattr(small, name)[inner] * blank) for name in names
+            }
+            small = replace(small, covariance=_without(small.covariance[square], flat), **by_time)
+            small = with_counts(small, cells, index, self.sizes)
             df = float(np.nanmin(small.df)) if len(found) == 1 else df
         periods = layout.grid.cohorts[members[0]] + layout.offsets[columns]
         weight = frozen(cells.treated_weight[members].sum(axis=0)[columns])
         own_notices = (
-            *few_notices(cells, index, self.sizes, event_time, small),
+            *few_notices(small, event_time, options.errors),
+            *lone_notices(cells, index, self.sizes, small),
             *assumption_notices(cells, index),
             *wild_notices(cells, index, self.first.profile, np.diag(covariance), self.outcome),
             *variance_notices(event_time, np.diag(covariance), reference),

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, Mask, frozen
+from fdid_polars.base.cluster_notices import few_notices
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.record import Cohort, Record, variance_notices
@@ -61,8 +62,14 @@ def _cohort(cohort: Cohort, lo: float, hi: float) -> Cohort:
 
 def _notices(crop: Record) -> tuple[Notice, ...]:
     """Those that speak of particular event times are made anew."""
-    lasting = [notice for notice in crop.notices if notice.code != "no_variance"]
-    return (*lasting, *variance_notices(crop.event_time, np.diag(crop.covariance), crop.reference))
+    errors, variance = crop.settings.get("errors", "sandwich"), np.diag(crop.covariance)
+    anew = [
+        *few_notices(crop.small_sample, crop.event_time, errors),
+        *variance_notices(crop.event_time, variance, crop.reference),
+    ]
+    lasting = [one for one in crop.notices if one.code not in ("few_clusters", "no_variance")]
+    texts = {one.text for one in lasting}  # Those of version 1 files have no code.
+    return (*lasting, *(one for one in anew if one.text not in texts))
 
 
 def _with_arrays_cropped(part: _Part, kept: Mask) -> _Part:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, Mask
+from fdid_polars.base.cluster_notices import FEW_CLUSTERS, ONE_CLUSTER, listed_times
 from fdid_polars.base.errors import DesignError
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import argument, either, joined
+from fdid_polars.base.phrases import argument, either
 from fdid_polars.base.record import Record, SmallSample
 
 WIDEST = 100.0
 """A band of more standard errors than this is as good as infinite."""
-_ONE_CLUSTER = 1.1
 _THIN_DF = 4.0
-_FEW_TREATED = 10
 _SMALL_DF = 30
 
 
@@ -26,7 +25,7 @@ def requested(record: Record) -> SmallSample | None:
 def one_cluster(small: SmallSample) -> Mask:
     """Event times where a side is a single cluster, whose noise nothing estimates."""
     sides = [small.controls] if small.kind == "pooled" else [small.treated, small.controls]
-    return np.asarray(np.any([(side > 0) & (side < _ONE_CLUSTER) for side in sides], axis=0))
+    return np.asarray(np.any([(side > 0) & (side < ONE_CLUSTER) for side in sides], axis=0))
 
 
 def involved(weights: Floats) -> Mask:
@@ -89,7 +88,7 @@ def thin_notices(record: Record, among: Mask, tested: Mask) -> list[Notice]:
         return []
     first, last = record.event_time[tested][[0, -1]]
     text = (
-        f"Too few clusters inform event time {_listed(left_out)}, so effects are tested with "
+        f"Too few clusters inform event time {listed_times(left_out)}, so effects are tested with "
         f"few-cluster errors from {first:g} to {last:g} only."
     )
     return [Notice("thin_event_times", text)]
@@ -113,8 +112,8 @@ def no_claim(record: Record, involved: Mask, consequence: str) -> Notice:
     if (single := one_cluster(small) & involved).any():
         side = "treated" if small.treated[single][0] < small.controls[single][0] else "control"
         text = (
-            f"At event time {_listed(record.event_time[single])} there is in effect one {side} "
-            f"cluster, whose noise cannot be estimated, so {consequence}. {fix}"
+            f"At event time {listed_times(record.event_time[single])} there is in effect one "
+            f"{side} cluster, whose noise cannot be estimated, so {consequence}. {fix}"
         )
         return Notice("one_cluster", text)
     df = np.nanmin(small.df[involved]) if np.isfinite(small.df[involved]).any() else 1.0
@@ -134,11 +133,11 @@ def uncorrected_notices(record: Record) -> list[Notice]:
     if record.small_sample is not None or "errors" in record.settings:
         return []
     treated = sum(max(cohort.treated) for cohort in record.cohorts)
-    if 0 < treated < _FEW_TREATED:
+    if 0 < treated < FEW_CLUSTERS:
         reason = f"Only {treated} of its units {'is' if treated == 1 else 'are'} treated"
     elif record.df is not None and record.df < _SMALL_DF:
         reason = f"It has only {record.df:g} degrees of freedom"
-    elif record.n_clusters and treated * record.n_clusters < _FEW_TREATED * (record.n_units or 0):
+    elif record.n_clusters and treated * record.n_clusters < FEW_CLUSTERS * (record.n_units or 0):
         reason = "Its treated units may lie in fewer than ten clusters"
     else:
         return []
@@ -161,7 +160,3 @@ def _range_without_thin(
     first = np.flatnonzero(thin[:place]).max(initial=-1) + 1
     past = place + np.flatnonzero(thin[place:]).min(initial=len(times) - place)
     return (times[first], times[past - 1]) if (thin & involved).any() and past > place + 1 else None
-
-
-def _listed(times: Floats) -> str:
-    return joined([f"{time:g}" for time in times])

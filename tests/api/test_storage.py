@@ -29,6 +29,7 @@ def assert_identical(loaded, study):
     assert_same(loaded, study, 0)
     for name in ("reference", "outcome", "n_units", "n_clusters", "warnings", "cohorts"):
         assert getattr(loaded, name) == getattr(study, name)
+    assert loaded.notices == study.notices and loaded.n_observations == study.n_observations
     assert loaded.sample.equals(study.sample) and str(loaded) == str(study)
     assert (
         loaded.honest(fd.trend_band(1, 1)).to_dict() == study.honest(fd.trend_band(1, 1)).to_dict()
@@ -44,6 +45,48 @@ def test_a_round_trip_is_exact(panel, tmp_path):
     assert_identical(loaded.cohort("2004-01-01"), study.cohort(date(2004, 1, 1)))
     imported = smooth_study(range(-4, 4), reference=-2)
     assert_identical(fd.EventStudy.load(imported.save(tmp_path / "study.json")), imported)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"errors": "jackknife", "estimator": "doubly_robust", "covariates": "age", "weights": "w"},
+        {"errors": "pooled", "reference": -2},
+        {"unit": None, "cluster": "county", "covariates": "age", "controls": "not_yet"},
+    ],
+)
+def test_every_method_survives_a_round_trip(panel, tmp_path, options):
+    study = fit(panel, window="all", **options).between(-3, 3)
+    loaded = fd.EventStudy.load(study.save(tmp_path / "study.json"))
+    assert json.loads((tmp_path / "study.json").read_text())["version"] == 2
+    assert_identical(loaded, study)
+    assert_identical(loaded.cohort(2006), study.cohort(2006))
+
+    def summaries(one):
+        bounded = one.robust_interval(smoothness=0.1), one.robust_interval(relative_magnitudes=1)
+        balance = "covariates" in options and one.balance_table().rows()
+        return one.overall_effect(), one.pretrend_test(), bounded, balance, one.tidy().rows()
+
+    assert summaries(loaded) == summaries(study)
+
+
+def test_version_1_keeps_the_verdicts_of_its_release(tmp_path):
+    """Release 0.1.0 saved this study of three treated units, and gave the figures beside it."""
+    study = fd.EventStudy.load(FIXTURES / "study_v1_few.json")
+    then = json.loads((FIXTURES / "study_v1_few_results.json").read_text())
+    for one in (study, fd.EventStudy.load(study.save(tmp_path / "again.json"))):
+        result = one.honest(fd.trend_band(0.5, 0.5))
+        assert list(one.warnings) == then["warnings"] and one.tidy()["period"][0] == "2001"
+        for name in ("published", "strict"):
+            verdict = getattr(result, name)
+            assert verdict.critical_value == pytest.approx(then[name]["critical_value"])
+            assert verdict.smallest_margins == pytest.approx(then[name]["smallest_margins"])
+        assert result.notices[-1].code == "few_clusters_uncorrected"
+        assert one.between(-2, 2).overall_effect().estimate == pytest.approx(
+            one.estimate[3:6].mean()
+        )
+    with pytest.raises(fd.FdidError, match="fit the panel again"):
+        fd.EventStudy.load(FIXTURES / "study_v1.json").overall_effect()
 
 
 def test_version_1_opens_whole(panel):
@@ -105,6 +148,14 @@ def test_no_export_holds_an_id_or_a_row(panel, tmp_path):
         result.save_explorer(tmp_path / "explorer.html"),
         *(result.save_chart(tmp_path / f"chart.{suffix}") for suffix in ("json", "svg")),
     ]
-    for content in (*(file.read_bytes() for file in files), pickle.dumps(result)):
-        assert b"SECRET" not in content and b"765430" not in content
+    outcomes = secret["y"].to_numpy()
+    traces = [b"SECRET", *(f"{one:.2f}"[:-1].encode() for one in outcomes)]
+    traces += [one.tobytes()[::order] for one in outcomes for order in (1, -1)]
+
+    def leaks(content):
+        return any(trace in content for trace in traces)
+
+    leaky = (pickle.dumps(outcomes), pickle.dumps(float(outcomes[5])), str(outcomes[5]).encode())
+    assert all(map(leaks, leaky))
+    assert not any(leaks(file.read_bytes()) for file in files) and not leaks(pickle.dumps(result))
     assert pickle.loads(pickle.dumps(result)).strict == result.strict

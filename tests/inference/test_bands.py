@@ -1,5 +1,7 @@
 """Curves and confidence bands against closed forms and direct computation."""
 
+import itertools
+
 import numpy as np
 import polars as pl
 import pytest
@@ -132,7 +134,14 @@ def test_a_multiplier_band_ignores_row_order_batches_and_engine(panel, options):
     def value(data, **more):
         return fit(data, **options, **more).sup_band(method="multiplier").critical_value
 
-    expected = approx(value(panel), rel=1e-9)
+    study = fit(panel, **options)
+    post = study.event_time >= 0
+    grid = np.linspace(0, study.event_time[-1], 16 * (post.sum() - 1) + 1)
+    basis = CubicSpline(study.event_time[post], np.eye(post.sum()), bc_type="natural")(grid)
+    errors = np.sqrt(np.diag(basis @ study.covariance[np.ix_(post, post)] @ basis.T))
+    suprema = (basis @ study._resampler(2000, 0)[post] / errors[:, None]).max(axis=0)
+    expected = approx(np.sort(suprema)[-50], rel=1e-9)
+    assert value(panel) == expected
     assert value(shuffled(panel)) == expected
     assert value(panel.reverse(), block_rows=30) == expected
     assert value(panel.cast({"id": pl.String, "county": pl.Float32}), memory_limit=3000) == expected
@@ -151,6 +160,18 @@ def test_multiplier_draws_have_the_estimated_covariance(options):
         assert np.abs(np.cov(draws) - study.covariance).max() < 0.04 * study.covariance.max()
         drawn = study.sup_band(method="multiplier", draws=20_000).critical_value
         assert drawn == approx(study.sup_band(method="parametric").critical_value, abs=0.1)
+
+
+def test_a_multiplier_draw_gives_each_unit_one_of_mammens_two_values():
+    rows = clean_panel(6, starts=(0, 2004))
+    y = rows["y"].to_numpy().reshape(6, 8)
+    z = y - y[:, 2:3]
+    scores = np.concatenate([z[::2] - z[::2].mean(axis=0), z[1::2].mean(axis=0) - z[1::2]]) / 3
+    values = (1 - 5**0.5) / 2, (1 + 5**0.5) / 2
+    possible = np.array(list(itertools.product(values, repeat=6))) @ scores
+    draws = fit(rows)._resampler(1000, 0).T
+    assert np.abs(draws[:, None] - possible).max(axis=2).min(axis=1).max() < 1e-12
+    assert len(np.unique(draws[:, 0].round(9))) > 30
 
 
 def test_the_multiplier_bootstrap_needs_the_panel_as_it_was(panel, study, tmp_path):

@@ -106,7 +106,7 @@ class Smoothness:
         walk = np.minimum.outer(*[np.abs(distance)] * 2) * (np.outer(distance, distance) > 0)
         thinness = np.sqrt(np.nan_to_num(1 / curve.small.treated))
         shape = (walk + 1 + np.eye(len(walk))) * np.outer(thinness, thinness)
-        others = np.diag(shape) > 0
+        others = (np.diag(shape) > 0) & (distance < 0)
         shape *= np.median(np.diag(curve.covariance)[others] / np.diag(shape)[others])
         share = len(self._free) / (len(self._free) + df / _DF_FOR_EACH_WEIGHT)
         return np.asarray((1 - share) * curve.covariance + share * shape)

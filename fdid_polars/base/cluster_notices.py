@@ -1,0 +1,70 @@
+"""The notices of few clusters. They go by effective numbers, so uneven weights and sizes count."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fdid_polars.base.arrays import Floats
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.phrases import argument, counted, joined
+from fdid_polars.base.record import SmallSample
+
+FEW_CLUSTERS = 10
+ONE_CLUSTER = 1.1
+"""An effective number below this is a single cluster."""
+TOO_SMALL = "standard errors are too small and bands too narrow"
+
+
+def few_notices(small: SmallSample | None, event_time: Floats, errors: str) -> list[Notice]:
+    """``errors`` is the study's own kind."""
+    if small is None or errors == "pooled":
+        return []
+    sides = {
+        "treated": (small.n_treated, small.treated),
+        "control": (small.n_controls, small.controls),
+    }
+    describe = _for_sandwich if errors == "sandwich" else _for_jackknife
+    texts = [
+        text
+        for side, (count, effective) in sides.items()
+        if count and (text := describe(f"{side} {small.noun}", count, effective, event_time))
+    ]
+    if texts and not (small.treated >= ONE_CLUSTER).any():
+        texts[-1] += f" See {argument('errors', 'pooled')}."
+    elif texts and errors == "sandwich":
+        texts[-1] += (
+            f" The strict verdict allows for this; with {argument('errors', 'jackknife')}, every "
+            "figure does."
+        )
+    return [Notice("few_clusters", text) for text in texts]
+
+
+def _for_sandwich(noun: str, count: int, effective: Floats, event_time: Floats) -> str | None:
+    thin = effective < FEW_CLUSTERS - 0.05
+    consequence = f"with fewer than about {FEW_CLUSTERS}, {TOO_SMALL}."
+    if not thin.any():
+        return None
+    if count < FEW_CLUSTERS:
+        return f"Only {counted(count, noun)}: {consequence}"
+    if thin.sum() == len(thin) - 1:
+        return (
+            f"The {count:,} {noun}s weigh unevenly, or are seen in part, and count as an effective "
+            f"{np.nanmin(effective):.1f}: {consequence}"
+        )
+    return (
+        f"Fewer than {FEW_CLUSTERS} {noun}s inform event time {listed_times(event_time[thin])} in "
+        f"effect, so there {TOO_SMALL}."
+    )
+
+
+def _for_jackknife(noun: str, count: int, effective: Floats, event_time: Floats) -> str | None:
+    if not (alone := event_time[effective < ONE_CLUSTER]).size:
+        return None
+    return (
+        f"In effect one {noun} informs event time {listed_times(alone)}. Its own noise cannot be "
+        f"estimated, so there {TOO_SMALL}."
+    )
+
+
+def listed_times(times: Floats) -> str:
+    return joined([f"{time:g}" for time in times])
