@@ -1,5 +1,6 @@
 """The examples in the README, the docs, the docstrings and examples/ all run."""
 
+import ast
 import doctest
 import inspect
 import re
@@ -9,11 +10,12 @@ import subprocess
 import sys
 from importlib.util import find_spec
 
+import numpy as np
 import polars as pl
 import pytest
 
 import fdid_polars as fd
-from fdid_polars.api import fitting, study
+from fdid_polars.api import comparison, fitting, study, study_summaries
 from fdid_polars.cli import main
 from tests.panels import ROOT, assert_same, fit, outside_data
 
@@ -43,7 +45,8 @@ def test_a_pages_examples_run(name, tmp_path, monkeypatch):
     examples = blocks(name, "python")
     absent = [module for module, found in PRESENT.items() if not found and module in str(examples)]
     runnable = [code for code in examples if not any(module in code for module in absent)]
-    python(tmp_path, "-c", "\n".join(runnable))
+    printed = python(tmp_path, "-c", "\n".join(runnable))
+    assert not re.search(r"\bnan\b", printed, re.I)
     for line in "".join(blocks(name, "sh")).splitlines():
         if line.startswith("fdid "):
             assert main(shlex.split(line)[1:]) == 0
@@ -51,19 +54,42 @@ def test_a_pages_examples_run(name, tmp_path, monkeypatch):
         pytest.skip(f"ran all examples but those that need {' or '.join(absent)}")
 
 
-@pytest.mark.parametrize("module", [fitting, study, fd.lazy, fd.simulate])
+@pytest.mark.parametrize(
+    "module", [fitting, study, study_summaries, comparison, fd.lazy, fd.simulate]
+)
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
 
 
-def test_the_reference_names_everything_public():
-    names = [*fd.__all__, *fd.lazy.__all__, *fd.simulate.__all__]
-    names += inspect.signature(fd.event_study).parameters
-    for kind in (fd.EventStudy, fd.HonestResult, fd.Verdict, fd.Band, fd.ReferenceBand):
-        names += [name for name in (*vars(kind), *kind.__annotations__) if name[0] != "_"]
-    words = set(re.findall(r"\w+", PAGES["reference.md"].read_text("utf-8")))
-    assert not set(names) - words
+def test_the_reference_names_every_public_name_and_argument():
+    names = {*fd.__all__, *fd.lazy.__all__, *fd.simulate.__all__}
+    for public in map(vars(fd).get, fd.__all__):
+        members = [public] if inspect.isfunction(public) else []
+        if inspect.isclass(public) and not issubclass(public, Exception):
+            names |= {*dir(public), *inspect.get_annotations(public)}
+            members += [one for name, one in inspect.getmembers(public, callable) if name[0] != "_"]
+        names |= {name for member in members for name in inspect.signature(member).parameters}
+    code = " ".join(re.findall(r"`([^`]+)`", PAGES["reference.md"].read_text("utf-8")))
+    assert {name for name in names if name[0] != "_"} - set(re.findall(r"\w+", code)) == {"self"}
+
+
+def test_the_references_defaults_are_the_real_ones():
+    section = PAGES["reference.md"].read_text("utf-8").split("\n## ")[1]
+    stated = dict(re.findall(r"^\| `(\w+)` \| `([^`]+)` \|", section, re.M))
+    parameters = inspect.signature(fd.event_study).parameters
+    defaults = {
+        name: one.default for name, one in parameters.items() if one.default is not one.empty
+    }
+    expected = {name: default for name, default in defaults.items() if default not in (None, ())}
+    assert {name: ast.literal_eval(text) for name, text in stated.items()} == expected
+
+
+def test_the_reference_lists_every_notice_code():
+    sources = "".join(file.read_text("utf-8") for file in ROOT.glob("fdid_polars/**/*.py"))
+    codes = set(re.findall(r'Notice\(\s*"(\w+)"', sources))
+    assert "few_clusters" in codes
+    assert not codes - set(re.findall(r"`(\w+)`", PAGES["reference.md"].read_text("utf-8")))
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -90,9 +116,21 @@ def test_the_pipeline_example_equals_event_study(tmp_path):
     assert_same(fd.EventStudy.from_tables(*files, df=79), expected)
 
 
-def test_the_case_studies_example(tmp_path):
-    home, bargain = python(tmp_path, ROOT / "examples/case_studies.py", outside_data()).split(
-        "Duty"
-    )
+@pytest.mark.parametrize("suffix", ["rda", "csv"])
+def test_the_case_studies_example(tmp_path, suffix):
+    for file in outside_data().glob(f"*.{suffix}"):
+        shutil.copy(file, tmp_path)
+    home, bargain = python(tmp_path, ROOT / "examples/case_studies.py", ".").split("Duty")
     assert "from event time 24 to 44" in home and "not validated" not in home
     assert "not validated" in bargain and "No significant effect" in bargain
+
+
+def test_the_paper_figure_example_finds_the_true_effect(tmp_path):
+    python(tmp_path, ROOT / "examples/paper_figure.py", ".")
+    assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
+    assert "x1 and x2 by the doubly robust estimator" in (tmp_path / "caption.txt").read_text()
+    table = (tmp_path / "table.tex").read_text().replace("$-$", "-")
+    rows = np.array(re.findall(r"^(-?\d) & (-?[\d.]+)\S* & \(([\d.]+)\)", table, re.M), float)
+    times, estimates, errors = rows.T
+    assert times.tolist() == [-5, -4, -3, -2, 0, 1, 2, 3, 4, 5] and errors.max() < 0.1
+    assert (abs(estimates - fd.simulate.StaggeredDesign().beta(times)) < 3.5 * errors).all()

@@ -108,8 +108,8 @@ def inf_critical(distribution: Distribution, alpha: float) -> tuple[float, tuple
     if value >= 0:
         return value, ()
     text = (
-        f"The inf band's critical value is negative ({value:.2f}), so 0 is used: the published "
-        "validation then allows nothing for sampling error."
+        f"The critical value of Fang and Liebl's equivalence test is negative ({value:.2f}), so 0 "
+        "is used: their validation then allows nothing for sampling error."
     )
     return 0.0, (Notice("negative_inf_quantile", text),)
 

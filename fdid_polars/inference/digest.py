@@ -75,10 +75,20 @@ class Digest:
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        parts = [self.pretrend_test, *self.robust.values()]
-        own = [one for part in parts if not isinstance(part, FdidError) for one in part.notices]
-        earlier = (self.column.analysis or self.column.curve.record).notices
-        return tuple(dict.fromkeys([*earlier, *own]))
+        """The study's, and then each figure's own under its name."""
+        known = (self.column.analysis or self.column.curve.record).notices
+        parts: list[tuple[str, PretrendTest | Robustness | FdidError]] = [
+            ("Pre-trend test", self.pretrend_test),
+            *(("Robust intervals", one) for one in self.robust.values()),
+        ]
+        own = [
+            notice._about(name)
+            for name, part in parts
+            if not isinstance(part, FdidError)
+            for notice in part.notices
+            if notice not in known
+        ]
+        return tuple(dict.fromkeys([*known, *own]))
 
 
 def robustness(curve: Curve, kind: str, bounds: Any, over: Over, alpha: float) -> Robustness:

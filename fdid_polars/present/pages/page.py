@@ -24,8 +24,8 @@ def _vega_lite() -> str:
 VEGA_LITE = _vega_lite()
 
 _STYLE = """
-body { font: 14px/1.45 system-ui, sans-serif; color: #111; max-width: 54rem; margin: 2rem auto;
-       padding: 0 1rem; }
+body { font: 14px/1.45 Helvetica, Arial, sans-serif; color: #111; max-width: 54rem;
+       margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.4rem; } h2 { font-size: 1.1rem; margin-top: 1.8rem; } h4 { margin: 0.8rem 0 0; }
 ul { margin: 0.3rem 0; padding-left: 1.2rem; } figure { margin: 1rem 0; }
 figcaption { font-size: 12px; margin-top: 0.6rem; }
@@ -44,7 +44,8 @@ figure svg.marks { max-width: 100%; height: auto; }
 @page { margin: 18mm; }
 @media print {
   body { margin: 0; padding: 0; max-width: none; font-size: 10pt; }
-  h2, h4, dt { break-after: avoid; } figure, tr, li, .beside, .together { break-inside: avoid; }
+  h2, h4, dt { break-after: avoid; }
+  .vega-embed, tr, li, .beside, .together { break-inside: avoid; }
   .vega-embed details { display: none; }
 }
 """

@@ -77,7 +77,8 @@ def _simultaneous_band(analysis: Analysis, verdict: str) -> str:
         f"at once ({method}), and uses {verdicts.errors(analysis, verdict)}."
     )
     against = "zero" if analysis.band.kind == "none" else "the reference band"
-    return f"{text} A bar along the bottom marks where it clears {against}, if it does."
+    bar = f" A bar along the bottom marks where it clears {against}."
+    return text + bar * analysis.verdicts[verdict].significant
 
 
 def _equivalence_limits(analysis: Analysis, verdict: str) -> str:

@@ -21,6 +21,8 @@ def figure(value: float) -> str:
 
 
 def p_value(value: float) -> str:
+    if value > 0.999:
+        return "p > 0.999"
     return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 

@@ -26,6 +26,7 @@ _CAUTIONS = {
     "independent_cohorts": "Errors ignore that cohorts share controls, and may be too small.",
     "no_variance": "An interval without width says nothing about uncertainty.",
     "singular_covariance": "The estimates' covariance is singular.",
+    "version_1": "The fit gave warnings, which the saved study holds.",
     "dominant_value": "One outlying value dominates the variance.",
     "overlap": "Treated and controls overlap poorly in their covariates.",
     "controls_unmatched": "Some controls resemble none of the treated, and get no weight.",
