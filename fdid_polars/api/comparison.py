@@ -141,16 +141,14 @@ class Comparison:
         self,
         path: PathLike,
         *,
-        title: str | None = None,
+        title: Words = None,
         digits: int | None = None,
         over: Over = None,
     ) -> Path:
         """Write a column for each study as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv."""
         return export.save_table(path, self.tidy(), lambda: self._table(title, digits, over))
 
-    def _table(
-        self, title: str | None = None, digits: int | None = None, over: Over = None
-    ) -> Table:
+    def _table(self, title: Words = None, digits: int | None = None, over: Over = None) -> Table:
         columns = {name: replace(one, over=over) for name, one in self._columns.items()}
         return layout.comparison_table(columns, title, digits)
 

@@ -179,7 +179,7 @@ class ResultOutput(ABC):
         self,
         path: PathLike,
         *,
-        title: str | None = None,
+        title: Words = None,
         digits: int | None = None,
         over: Over = None,
     ) -> Path:

@@ -52,7 +52,7 @@ class StudyOutput(ABC):
         path: PathLike,
         alpha: float = 0.05,
         *,
-        title: str | None = None,
+        title: Words = None,
         digits: int | None = None,
         over: Over = None,
     ) -> Path:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args
 
 import polars as pl
 
-from fdid_polars.base.errors import DesignError, FdidError
+from fdid_polars.base.errors import ArgumentError, DesignError, FdidError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument
 from fdid_polars.inference import averages
@@ -94,6 +94,8 @@ class Digest:
 def robustness(curve: Curve, kind: str, bounds: Any, over: Over, alpha: float) -> Robustness:
     intervals, column = RobustIntervals(curve, kind, over, alpha), Column(curve, alpha, over=over)
     table = intervals.table(bounds).unique("bound").sort("bound")
+    if table.is_empty():
+        raise ArgumentError(f"Give at least one bound for {kind}, or None for round ones.")
     return Robustness(
         kind, alpha, column.ends, table, intervals.breakdown, column.average(), intervals.notices
     )

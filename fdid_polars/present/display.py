@@ -52,7 +52,7 @@ def digest_text(found: Digest, reason: summaries.Reason) -> str:
             lines.append(textwrap.indent(_text_table(one.table), "    "))
     if record.balance:
         lines += section("Covariate balance", [summaries.balance_basis(record)])
-        lines.append(textwrap.indent(_text_table(summaries.average_balance(record)), "    "))
+        lines.append(textwrap.indent(_text_table(average_balance(record)), "    "))
     return "\n".join(lines)
 
 
@@ -67,6 +67,12 @@ def result_heading(analysis: Analysis) -> str:
 
 def estimates(record: Record) -> pl.DataFrame:
     return tables.with_calendar(tables.estimates(record, 0.05), record)
+
+
+def average_balance(record: Record) -> pl.DataFrame:
+    """Over cohorts, without the columns that the estimator leaves empty."""
+    table = tables.balance(record).filter(pl.col("cohort").is_null())
+    return table.select(column for column in table if column.is_not_null().any())
 
 
 def wrapped(text: str, first: str = "", rest: str = "") -> str:

@@ -144,6 +144,8 @@ def test_the_robust_chart_draws_the_intervals_and_the_breakdown(study):
     assert drawn == pytest.approx((plain.lower, plain.upper))
     marked = float(legend(spec)[-1].removeprefix("Breakdown, M = "))
     assert marked == pytest.approx(study.breakdown(over=0), rel=0.01)
+    with pytest.raises(fd.FdidError, match="at least one bound"):
+        study.robust_chart("smoothness", [])
 
 
 def test_the_balance_chart_draws_the_table(adjusted, study):

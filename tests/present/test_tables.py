@@ -91,7 +91,12 @@ def test_an_honest_table_has_counts_verdicts_and_no_band_before_treatment(adjust
 
 
 @pytest.mark.parametrize(
-    ("options", "message"), [({"digits": -1}, "whole number"), ({"over": (0, 9)}, "from 0 to 1")]
+    ("options", "message"),
+    [
+        ({"digits": -1}, "whole number"),
+        ({"title": 3}, "must be text"),
+        ({"over": (0, 9)}, "from 0 to 1"),
+    ],
 )
 def test_bad_options_are_refused(tmp_path, options, message):
     with pytest.raises(fd.FdidError, match=message):

@@ -71,20 +71,26 @@ class Frame:
     def __post_init__(self) -> None:
         check_choice("style", self.style, get_args(Style))
         for name in ("title", "subtitle", "note", "x_title", "y_title"):
-            if not isinstance(words := getattr(self, name), str | bool | None):
-                raise ArgumentError(f"{argument(name, words)} must be text, or False for none.")
+            words = checked(name, getattr(self, name))
             if words is None and self.style == "print" and name in ("title", "subtitle"):
                 object.__setattr__(self, name, False)  # A paper has them in the caption.
         for name in ("width", "height"):
             size = getattr(self, name)
             if not (isinstance(size, Real) and 1 <= float(size) < math.inf):
                 raise ArgumentError(f"{argument(name, size)} must be a positive number of pixels.")
-            printed = isinstance(size, Size) and self.style == "print"
-            object.__setattr__(self, name, size.in_print if printed else int(size))  # type: ignore[attr-defined,call-overload]
+            if isinstance(size, Size) and self.style == "print":
+                size = size.in_print
+            object.__setattr__(self, name, math.ceil(size))
 
     @property
     def theme(self) -> Theme:
         return THEMES[self.style]
+
+
+def checked(name: str, words: object) -> Words:
+    if not isinstance(words, str | bool | None):
+        raise ArgumentError(f"{argument(name, words)} must be text, or False for none.")
+    return words
 
 
 def chosen(words: Words, own: str) -> str:

@@ -50,7 +50,9 @@ def heading(
         next((text for text in wordings if len(text) <= room(width, small)), wordings[-1])
         for wordings in subtitles
     ]
-    lines = own if frame.subtitle in (None, True) else wrapped(frame.subtitle or "", width, small)  # type: ignore[arg-type]
+    lines = (
+        own if frame.subtitle in (None, True) else wrapped(chosen(frame.subtitle, ""), width, small)
+    )
     head = wrapped(chosen(frame.title, title), width, 1.1 * large)
     look: dict[str, Any] = {"anchor": "start", "frame": "group", "offset": theme.scaled(10)}
     if head:

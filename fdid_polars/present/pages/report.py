@@ -12,7 +12,7 @@ from fdid_polars.base.record import Record
 from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.digest import Digest
-from fdid_polars.present import html
+from fdid_polars.present import display, html
 from fdid_polars.present.charts.balance import balance_chart
 from fdid_polars.present.charts.frame import Frame, Style
 from fdid_polars.present.charts.robust import robust_chart
@@ -97,7 +97,7 @@ def _balance(record: Record, figures: _Figures) -> str:
     words = f"{summaries.balance_basis(record)} {study.adjustment(record)}"
     return (
         f"{html.paragraphs([words])}{figures.add(balance_chart(record, figures.frame, True))}"
-        f'<div class="plain">{html.table(summaries.average_balance(record))}</div>'
+        f'<div class="plain">{html.table(display.average_balance(record))}</div>'
     )
 
 

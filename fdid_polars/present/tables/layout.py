@@ -14,6 +14,7 @@ from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.inference.averages import Average
 from fdid_polars.inference.digest import Column
+from fdid_polars.present.charts.frame import Words, checked, chosen
 from fdid_polars.present.tables.cells import Cell, Number, Row, Table, Text
 from fdid_polars.present.words import bands, caption, comparison, numbers, study, verdicts
 
@@ -26,7 +27,7 @@ _HONEST = (
 )
 
 
-def single_table(column: Column, title: str | None, digits: int | None) -> Table:
+def single_table(column: Column, title: Words, digits: int | None) -> Table:
     record, analysis = column.curve.record, column.analysis
     places, level = _digits(column, digits), numbers.percent(1 - column.alpha)
     rows = tables.estimates(record, column.alpha)
@@ -68,10 +69,12 @@ def single_table(column: Column, title: str | None, digits: int | None) -> Table
         )
     own = study.heading(record, "Honest event study" if analysis else "Event study")
     footer = [block for block in (summary, counts, told) if block]
-    return Table(own if title is None else title, header, body, footer, caption.paragraph(notes))
+    return Table(
+        chosen(checked("title", title), own), header, body, footer, caption.paragraph(notes)
+    )
 
 
-def comparison_table(columns: Mapping[str, Column], title: str | None, digits: int | None) -> Table:
+def comparison_table(columns: Mapping[str, Column], title: Words, digits: int | None) -> Table:
     listed = list(columns.values())
     places = [_digits(column, digits) for column in listed]
     by_time = [
@@ -107,7 +110,7 @@ def comparison_table(columns: Mapping[str, Column], title: str | None, digits: i
         summary.append([Text(label), *map(Text, map(_honest, listed, places))])
     own = {name: [*_basis(one), *_cautions(one)] for name, one in columns.items()}
     return Table(
-        comparison.heading(columns) if title is None else title,
+        chosen(checked("title", title), comparison.heading(columns)),
         [[Text("Event time"), *map(Text, columns)]],
         body,
         [block for block in (summary, _counts(listed), _verdicts(listed)) if block],

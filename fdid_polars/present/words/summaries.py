@@ -5,12 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import polars as pl
-
 from fdid_polars.base.errors import FdidError
 from fdid_polars.base.phrases import counted
 from fdid_polars.base.record import Record
-from fdid_polars.inference import tables
 from fdid_polars.inference.averages import Average
 from fdid_polars.inference.digest import Digest, Robustness
 from fdid_polars.inference.pretrend import PretrendTest
@@ -81,12 +78,6 @@ def balance_basis(record: Record) -> str:
         "Treated less control means in the first period after treatment, in standard "
         f"deviations{over}."
     )
-
-
-def average_balance(record: Record) -> pl.DataFrame:
-    """Over cohorts, without the columns that the estimator leaves empty."""
-    table = tables.balance(record).filter(pl.col("cohort").is_null())
-    return table.select(column for column in table if column.is_not_null().any())
 
 
 def _average(found: Average, alpha: float) -> str:
