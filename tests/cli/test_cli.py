@@ -152,7 +152,7 @@ def test_estimates_made_elsewhere(fdid):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (f"fit absent.csv {COLUMNS}", "no file absent.csv"),
+        (f"fit absent.csv {COLUMNS}", "absent.csv; check the path"),
         (f"fit panel.csv {COLUMNS} --cluster conty", "Did you mean 'county'"),
         (f"fit panel.csv {COLUMNS} --window 1 2", "--window 1 2 must reach"),
         (f"fit panel.csv {COLUMNS} --controls nobody", "invalid choice"),

@@ -45,6 +45,12 @@ def test_periods_are_named_as_a_reader_would(estimates, finding):
     assert f"Significant {finding} (p < 0.001)" in flat(result)
 
 
+def test_one_line_names_three_runs_at_most():
+    result = independent([-2, *range(8)], [0, *[9, 0] * 4]).honest()
+    assert "positive effect at event times 0, 2, 4 and later." in result.caption()
+    assert "at event times 0, 2, 4 and 6 (p" in flat(result)
+
+
 def test_the_printed_margins_do_what_their_sentences_say():
     study = independent([-3, -2, 0], [0.3, -0.2, 3.0])
     text = flat(study.honest(fd.fixed_band(-1.5, 1.5))).split("Fang-Liebl")[0]

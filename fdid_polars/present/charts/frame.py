@@ -49,7 +49,7 @@ class Theme:
 
 INK, MUTED, REFERENCE, REFERENCE_EDGE = "#111111", "#555555", "#e6e6e6", "#999999"
 # Okabe and Ito's hues. No meaning rests on colour alone: shapes and dashes differ too.
-_HUES = ("#0072b2", "#d55e00", "#009e73", INK, "#cc79a7", "#e69f00", "#56b4e9")
+_HUES = ("#005a8d", "#e69f00", "#009e73", INK, "#cc79a7", "#d55e00", "#56b4e9")
 THEMES = {
     "screen": Theme("#0072b2", "#c25400", "#005a8d", _HUES, 11),
     "print": Theme("#333333", INK, INK, (INK, "#808080", "#4a4a4a"), 7.5),

@@ -52,6 +52,12 @@ def overlay_chart(
         record, moved = column.curve.record, pl.col("event_time") + shift
         own_roles = {role: replace(look, stroke=key.fill) for role, look in roles.items()}
         table = tables.estimates(record, column.alpha)
+        if plot.crowded:  # Intervals recede, and a line lets the eye follow each study.
+            for role in ("pointwise", "simultaneous"):
+                own_roles[role] = replace(roles[role], stroke=legend.translucent(key.fill, 0.3))
+            after_reference = pl.when(pl.col("event_time") > record.reference)
+            stage = after_reference.then(pl.lit("testing")).otherwise(pl.lit("pre"))
+            plot.curve(table.with_columns(time=moved, range=stage), key.fill)
         if pointwise:
             plot.whiskers(table.select("lower", "upper", time=moved), own_roles["pointwise"])
         if column.analysis is not None:

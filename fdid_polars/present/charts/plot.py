@@ -41,7 +41,7 @@ class Plot:
     def looks(self) -> dict[str, Key]:
         """In the legend's order."""
         theme, scaled = self.frame.theme, self.frame.theme.scaled
-        grey, whisker = (MUTED, 1.1) if self._step > scaled(12) else ("#8c8c8c", 0.6)
+        grey, whisker = ("#8c8c8c", 0.6) if self.crowded else (MUTED, 1.1)
         return {
             "estimates": Key(ESTIMATES, legend.DOT, INK),
             "pointwise": Key(
@@ -64,6 +64,10 @@ class Plot:
             ),
             "spans": Key(SPANS, legend.LINE, stroke=theme.span, width=scaled(4.5)),
         }
+
+    @property
+    def crowded(self) -> bool:
+        return self._step / self.studies < self.frame.theme.scaled(8)
 
     @property
     def keys(self) -> list[Key]:
@@ -119,10 +123,11 @@ class Plot:
             )
             self.layers.append(marked.encode(self.x, self.y("estimate"), tooltip=tooltip))
 
-    def curve(self, table: pl.DataFrame) -> None:
-        table = table.select("time", "estimate", post=pl.col("time") > self.record.reference)
+    def curve(self, table: pl.DataFrame, colour: str = INK) -> None:
+        """Nothing joins the two sides of the gap after the reference."""
+        table = table.select("time", "estimate", post=pl.col("range") == "testing")
         marked = alt.Chart(table).mark_line(
-            color=INK, strokeWidth=self.frame.theme.scaled(1.2), aria=False
+            color=colour, strokeWidth=self.frame.theme.scaled(1.2), aria=False
         )
         self.layers.append(marked.encode(self.x, self.y("estimate"), detail="post:N"))
 

@@ -52,10 +52,11 @@ def robust_chart(record: Record, found: Robustness, frame: Frame) -> alt.LayerCh
         keys.append(legend.Key(label, legend.LINE, stroke=MUTED, width=scaled(1), dash=dash))
         upright = alt.Chart(pl.DataFrame({"bound": [found.breakdown]}))
         layers.append(upright.mark_rule(aria=False, **keys[-1].line).encode(x))
+    affected = "intervals" if record.small_sample is None else "the interval assuming no bias"
     notes = [
         f"Mean effect {numbers.during(record, *found.ends)}.",
         f"{summaries.ASSUMPTIONS[found.kind]} (Rambachan and Roth 2023).",
-        *study.cautions(record, [*record.notices, *found.notices], None),
+        *study.cautions(record, [*record.notices, *found.notices], affected),
     ]
     finding = summaries.breakdown(found)
     subtitle = [finding, f"Breakdown at M = {summaries.bound(found.breakdown)}."]

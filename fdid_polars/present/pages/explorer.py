@@ -14,8 +14,7 @@ from fdid_polars.present.words import numbers, study, verdicts
 # The browser's version of verdicts.one_line. It only compares Python's gaps with the margins.
 _SCRIPT = """
 function series(words) {
-  const shown = words.length > WORDS.most
-    ? [...words.slice(0, WORDS.most), `${words.length - WORDS.most} more`] : words;
+  const shown = words.length > WORDS.most ? [...words.slice(0, WORDS.most), "later"] : words;
   return [shown.slice(0, -1).join(", "), shown.at(-1)].filter(Boolean).join(" and ");
 }
 function when(beyond) {

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from fdid_polars.present.tables.cells import Cell, Number, Row, Table, one_line, placed
 
-_LINES_ON_A_PAGE = 44  # Of a 12-point article; smaller type holds more.
+_LINES_ON_A_PAGE = 52  # In the class article at 10 points, or at 12 with margins of an inch.
 _COLUMNS_ON_A_PAGE = 4
 _CHARACTERS_IN_A_ROW = 50
 _ESCAPES = {

@@ -55,7 +55,9 @@ def runs(record: Record, spans: Sequence[Span]) -> list[tuple[str, str]]:
 
 
 def ranges(found: Sequence[tuple[str, str]], most: int = 12) -> str:
-    return series([first if first == last else f"{first} to {last}" for first, last in found], most)
+    """A count of the rest would read as one more period."""
+    words = [first if first == last else f"{first} to {last}" for first, last in found]
+    return series(words[:most] + ["later"] * (len(words) > most), most + 1)
 
 
 def when(record: Record, spans: Sequence[Span], most: int = 12) -> str:

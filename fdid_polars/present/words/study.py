@@ -132,19 +132,17 @@ def basis(record: Record) -> list[str]:
 def cautions(
     record: Record,
     notices: Iterable[Notice],
-    affected: str | None = "intervals",
+    affected: str = "intervals",
     fault: str = "narrow",
 ) -> list[str]:
     """A figure travels without its study, so the doubts that bear on what it shows go with it.
 
-    ``affected`` names what is drawn with the study's own errors; None if nothing is.
+    ``affected`` names what is drawn with the study's own errors.
     """
     codes = {notice.code for notice in notices}
     codes |= {"pooled_errors"} if errors_kind(record) == "pooled" else set()
     found = [text for code, text in _CAUTIONS.items() if code in codes]
-    if affected is None and record.small_sample is None:
-        affected = "intervals"
-    if affected and codes & {"few_clusters", "few_clusters_uncorrected"}:
+    if codes & {"few_clusters", "few_clusters_uncorrected"}:
         few = "clusters" if record.n_clusters or not record.settings else f"{noun(record)}s"
         found.insert(0, f"Some estimates rest on few {few}, so {affected} may be too {fault}.")
     return found

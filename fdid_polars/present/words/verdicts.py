@@ -53,9 +53,10 @@ def one_lines(analysis: Analysis, name: str) -> list[str]:
     bare = f"{signs} effect" if signs else effect(record, verdict)
     tail = "" if analysis.band.kind == "none" else f"; {VALIDATION[verdict.validated]}"
     short = NAMES[name].removesuffix(" verdict"), tail.replace("reference ", "")
+    finding = effect(record, verdict, RUNS_IN_A_LINE)
     return [
-        f"{NAMES[name]}: {effect(record, verdict, RUNS_IN_A_LINE)}{tail}.",
-        f"{short[0]}: {effect(record, verdict, 2).removeprefix('significant ')}{short[1]}.",
+        f"{NAMES[name]}: {finding}{tail}.",
+        f"{short[0]}: {finding.removeprefix('significant ')}{short[1]}.",
         f"{short[0]}: {bare}{short[1]}.",
         f"{short[0]}: {bare}.",
     ]
