@@ -201,7 +201,7 @@ class Curve:
         if (df := self.df_of(weights, centres)) == 0:
             return None
         if self.small and df is not None:
-            df, overstated = few_clusters.sharpened(self.small, df, few_clusters.involved(weights))
+            df, overstated = few_clusters.sharpened(self.small, df, weights)
         if centres is not None and centres.outside_noise.size:
             overstated = 1.0  # Another study's errors need not be.
         few = self.small is not None or (centres is not None and centres.outside_df is not None)

@@ -34,40 +34,47 @@ def involved(weights: Floats) -> Mask:
 
 
 def effective_df(small: SmallSample, weights: Floats) -> float:
-    """The smallest df among the combinations ``weights @ estimate``; 0 if one has no error.
-
-    1 / sqrt(df + 1) acts as a norm of the clusters' shares in a variance. By the triangle
-    inequality, a combination's is at most the mean over its event times, weighted by their noise.
-    """
-    sides = np.array([small.treated, small.controls])
-    noise = np.sqrt(np.divide(1, sides, out=np.zeros_like(sides), where=sides > 0).sum(axis=0))
-    parts = np.abs(weights).reshape(-1, len(noise)) * noise
-    parts = parts[parts.any(axis=1)]
-    if not len(parts):
+    """The smallest df among the combinations ``weights @ estimate``; 0 if one has no error."""
+    if not len(parts := _noise_parts(small, weights)):
         return float(np.nanmin(small.df))
-    parts /= parts.sum(axis=1, keepdims=True)
-    if (parts @ one_cluster(small) > 0.5).any():
-        return 0.0
-    norm = parts @ (np.nan_to_num(small.df) + 1) ** -0.5
-    return max(float(norm.max()) ** -2 - 1, 1.0)
+    return 0.0 if (parts @ one_cluster(small) > 0.5).any() else _least_df(parts, small.df)
 
 
-def sharpened(small: SmallSample, df: float, involved: Mask) -> tuple[float, float]:
+def sharpened(small: SmallSample, df: float, weights: Floats) -> tuple[float, float]:
     """For a sup band: its df, and the factor by which the jackknife overstates an error.
 
     A mean of n clusters has its variance overstated by n / (n - 1). Taking that out leaves no
     slack for one side being the noisier, so df is at most Welch's at the observed split of the
     variance. The split is averaged over event times, as a part, so no period's scale counts.
     """
-    sides = np.array([small.treated, small.controls])
-    involved = involved & (sides > 0).all(axis=0) & (np.diag(small.covariance) > 0)
-    if small.kind != "jackknife" or not involved.any():
+    counts = np.array([small.treated, small.controls])
+    known = (counts > 0).all(axis=0) & (np.diag(small.covariance) > 0)
+    parts = _noise_parts(small, weights * known)[:, known]
+    if small.kind != "jackknife" or not len(parts):
         return df, 1.0
-    counts, part = sides[:, involved], small.treated_part[involved].mean()
+    counts, split = counts[:, known], (parts @ small.treated_part[known]).mean()
     own_df = np.maximum(counts - 1, 1)
-    observed = 1 / (part**2 / own_df[0] + (1 - part) ** 2 / own_df[1])
+    observed = 1 / (split**2 / own_df[0] + (1 - split) ** 2 / own_df[1])
     excess = (1 / counts / own_df).sum(axis=0) / (1 / counts).sum(axis=0)
-    return min(df, float(observed.min())), float(np.sqrt(1 + excess.min()))
+    return min(df, _least_df(parts, observed)), float(np.sqrt(1 + (parts @ excess).min()))
+
+
+def _noise_parts(small: SmallSample, weights: Floats) -> Floats:
+    """For each combination with any noise, the part that each event time brings, by design."""
+    sides = np.array([small.treated, small.controls])
+    noise = np.sqrt(np.divide(1, sides, out=np.zeros_like(sides), where=sides > 0).sum(axis=0))
+    parts = np.abs(weights).reshape(-1, len(noise)) * noise
+    parts = parts[parts.any(axis=1)]
+    return np.asarray(parts / parts.sum(axis=1, keepdims=True))
+
+
+def _least_df(parts: Floats, df: Floats) -> float:
+    """1 / sqrt(df + 1) acts as a norm of the clusters' shares in a variance.
+
+    By the triangle inequality, a combination's is at most the mean over its event times.
+    """
+    norm = parts @ (np.nan_to_num(df) + 1) ** -0.5
+    return max(float(norm.max()) ** -2 - 1, 1.0)
 
 
 def testable(small: SmallSample, among: Mask) -> Mask:

@@ -113,6 +113,12 @@ def test_a_thin_event_time_does_not_cost_the_others_their_test():
     assert result.strict.spans[-1].end == 2
 
 
+def test_a_thin_event_time_counts_by_its_weight_in_the_centre():
+    whole = fit(clean_panel(60, starts=(2008, *[2006] * 14, *[0] * 15)), window="all")
+    thin, thick = (one.honest(fd.trend_band(0, 0)).strict for one in (whole, whole.between(-5, 2)))
+    assert thick.critical_value < thin.critical_value < 1.5 * thick.critical_value
+
+
 @pytest.mark.parametrize("method", ["parametric", "multiplier"])
 def test_a_bootstrap_allows_for_few_clusters_too(method):
     study = fit(treated(5))
