@@ -30,7 +30,7 @@ from fdid_polars.inference.bands import Band
 from fdid_polars.inference.curve import Curve, InfMethod, Interpolation, Method, SupMethod
 from fdid_polars.inference.distributions import check_alpha
 from fdid_polars.inference.reference import NO_BAND, ReferenceBand
-from fdid_polars.io.dates import to_moment
+from fdid_polars.io.codings import names_period
 from fdid_polars.io.periods import period_label
 
 _PanelDraws = Callable[[int | None, int, int], Floats]
@@ -196,12 +196,9 @@ class EventStudy(StudySummaries, StudyOutput):
     def cohort(self, period: Any) -> EventStudy:
         """The cohort first treated in this period, as a study of its own."""
         self._require_cohorts()
-        wanted = to_moment(period, None)
         names = [period_label(own) for own in self.cohorts]
         matches = [place for place, name in enumerate(names) if name == str(period)] or [
-            place
-            for place, own in enumerate(self.cohorts)
-            if wanted is not None and to_moment(own, None) == wanted
+            place for place, own in enumerate(self.cohorts) if names_period(period, own)
         ]
         if not matches:
             raise ArgumentError(f"There is no cohort {period!r}; choose from {listed(names)}.")

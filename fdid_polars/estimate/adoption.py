@@ -9,7 +9,9 @@ import polars as pl
 
 from fdid_polars.base.arrays import Ints, Mask
 from fdid_polars.io import faults
+from fdid_polars.io.adoption_notices import adoption_tally
 from fdid_polars.io.columns import Columns
+from fdid_polars.io.placing import Placed
 from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.long_to_wide import UNKNOWN
 from fdid_polars.lazy import design
@@ -28,10 +30,11 @@ def groups_of(block: Block, columns: Columns, tally: faults.Tally) -> tuple[Ints
         adoption = np.where(np.abs(block.values["dose"]) > 0, columns.start, np.inf)
     dates = np.unique(adoption)
     place = np.searchsorted(dates, adoption)
-    effective = periods.effective(dates, options).tobytes()
+    placed = Placed.of(dates, periods)
+    effective = placed.effective(options.partial_period).tobytes()
     groups = _groups_of_dates(effective, periods.keys.tobytes(), periods.axis.scale == "number")
     units = np.bincount(place, block.count).astype(np.int64)
-    tally.update(faults.adoption_tally(dates, units, groups, periods, options))
+    tally.update(adoption_tally(placed, units, groups, options))
     group = groups.take(place)
     return group, {faults.ALREADY_TREATED: group == 0}
 

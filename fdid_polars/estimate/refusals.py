@@ -8,6 +8,7 @@ from fdid_polars.base.errors import ArgumentError, DesignError, PanelError
 from fdid_polars.base.phrases import argument, counted, either, joined
 from fdid_polars.estimate.first_pass import FirstPass
 from fdid_polars.io import faults
+from fdid_polars.io.adoption_notices import ZERO_ADOPTION
 from fdid_polars.io.columns import Columns
 from fdid_polars.io.periods import Periods
 from fdid_polars.spec.combinations import CROSS_SECTIONS
@@ -109,6 +110,6 @@ def _context(options: Options, tally: faults.Tally) -> str:
         if kind == faults.LEFT_OUT
     ]
     context = f" Left out were {joined(reasons)}." if reasons else ""
-    if tally[faults.ZERO_ADOPTION]:
+    if tally[ZERO_ADOPTION]:
         context += f" If 0 means never treated, pass {argument('never_treated', 0)}."
     return context

@@ -13,6 +13,7 @@ from fdid_polars.estimate.eligibility import Counts
 from fdid_polars.estimate.model import Usage
 from fdid_polars.estimate.refusals import draws_noun
 from fdid_polars.io import faults
+from fdid_polars.io.adoption_notices import adoption_notices
 
 USED = ("used", "in at least one cell")
 _UNPAIRED = "not observed at both a reference period and another period of the window"
@@ -42,7 +43,8 @@ def data_notices(cells: Cells, sample: list[SampleCount], counts: Counts) -> lis
     layout, options = cells.layout, cells.layout.options
     notices = [
         *layout.columns.notices,
-        *faults.tally_notices(counts.tally, layout.periods, options),
+        *faults.varying_notices(counts.tally, options),
+        *adoption_notices(counts.tally, layout.periods, options),
     ]
     if options.spacing == "observed" and (gap := layout.periods.first_gap()):
         text = (

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fdid_polars.base.errors import PanelError
+from fdid_polars.base.notices import Notice
 
 NEVER_LABELS = ("", ".", "<NA>", "\\N")
 """Codes for a missing value that name nothing, even among words."""
@@ -57,6 +58,13 @@ class Cells:
         return PanelError(
             f"{self.holds(text)}, a spreadsheet's error. Repair the cell, so that it holds its "
             "true value."
+        )
+
+    def not_available(self, text: str) -> Notice:
+        return Notice(
+            "error_cells",
+            f"{self.holds(text)}, a spreadsheet's failed look-up, which is read as a missing "
+            "value. If the value is known, repair the cell.",
         )
 
 

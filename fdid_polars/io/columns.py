@@ -2,39 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from fdid_polars.base.errors import PanelError
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import listed
+from fdid_polars.base.phrases import argument, listed
 from fdid_polars.io import faults
-from fdid_polars.io.cells import Locate
-from fdid_polars.io.numbers import decimal_marks, parse_numbers
+from fdid_polars.io.cells import Cells, Locate
+from fdid_polars.io.covariates import Regressor, dummies, kind_of_text, text_numbers_notice
+from fdid_polars.io.hive import typed_values
+from fdid_polars.io.numbers import NumberFormat, decimal_marks, number_notices, parse_numbers
 from fdid_polars.io.periods import TimeAxis
 from fdid_polars.io.profile import (
-    MAX_LEVELS,
+    LABEL_ROLES,
     ColumnProfile,
-    Questions,
+    ProfileTask,
     id_text,
     id_texts,
     is_text,
-    level,
 )
 from fdid_polars.io.timing import resolve_timing
 from fdid_polars.spec.options import Options
-
-
-@dataclass(frozen=True)
-class Regressor:
-    """A numeric covariate, or the dummy for one level of a categorical one."""
-
-    name: str
-    role: str
-    code: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +40,11 @@ class Columns:
     casts: dict[str, pl.Expr]
     baseline: float | None = None
     notices: tuple[Notice, ...] = ()
+    typed_levels: Mapping[str, Any] = field(default_factory=dict)
 
     def level(self, value: Any) -> Any:
-        """The dict key for a cast value of the "by" column."""
-        return value
+        """The dict key for a cast value of the "by" column: 1 in a CSV file is 1, and not '1'."""
+        return self.typed_levels.get(value, value)
 
     def rows(self, source: pl.LazyFrame) -> pl.LazyFrame:
         """Ids as numbers or text, time as a key, and all else as numbers with null for missing."""
@@ -71,111 +66,142 @@ def read_columns(
     ``reduce_rows`` runs a task over parts of the source and adds up the results that are not None.
     Pass ``Source.locate`` as ``locate``, so that an error about a cell names its file and row.
     """
-    questions = Questions.about(options, schema, untyped)
-    profile = reduce_rows(questions.ask) if questions else ColumnProfile({}, {})
+    # A table that was loaded with every column as text is a CSV file in all but name.
+    untyped = untyped or all(dtype == pl.String for dtype in schema.values())
+    task = ProfileTask.of(options, schema, inspect_labels or untyped)
+    profile = reduce_rows(task) if task else ColumnProfile()
     if profile is None:
         raise faults.no_rows()
-    return _resolve(questions, schema, profile, semicolons)
+    return _Reader(options, schema, profile, untyped, semicolons, locate).columns()
 
 
-def _resolve(
-    questions: Questions, schema: pl.Schema, profile: ColumnProfile, semicolons: bool
-) -> Columns:
-    options, untyped = questions.options, questions.untyped
-    timing = resolve_timing(options, schema, profile)
-    categorical = [
-        role
-        for role in options.covariate_roles
-        if role in profile.values
-        and (role not in profile.numbers or "word" in profile.numbers[role].examples)
-    ]
-    marks = decimal_marks(
-        {
-            role: evidence
-            for role, evidence in profile.numbers.items()
-            if role not in ("unit", *categorical)
-        },
-        options.roles,
-        options.decimal,
-        semicolons,
-    )
-    # "NA" is a missing id among numbers, and may be Namibia among words.
-    coded_missing = untyped and "unit" in schema and "word" not in profile.numbers["unit"].examples
-    casts = dict(timing.casts)
-    regressors: list[Regressor] = []
-    for role, name in options.roles.items():
-        if role == "by" and not is_text(schema[role]):
-            casts[role] = pl.col(role)
-        elif role in ("unit", "cluster", "by"):
-            casts[role] = _ids(
-                role, schema[role], name, untyped and (role != "unit" or coded_missing)
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    options: Options
+    schema: pl.Schema
+    profile: ColumnProfile
+    untyped: bool
+    semicolons: bool
+    locate: Locate | None
+
+    def columns(self) -> Columns:
+        options, schema, profile = self.options, self.schema, self.profile
+        for role, labels in profile.labels.items():
+            labels.check(self._cells(role))
+        timing = resolve_timing(options, schema, profile, self.untyped, self.locate)
+        if options.by is None:  # With levels, a faulty row costs only its own.
+            self._check_filled()
+        casts, regressors, notices = dict(timing.casts), list[Regressor](), list[Notice]()
+        for role, name in options.roles.items():
+            cells, numbers = self._cells(role), profile.numbers.get(role)
+            if role in LABEL_ROLES:
+                casts[role] = self._label(role)
+                if role in profile.labels:
+                    notices += profile.labels[role].notices(cells, self.untyped)
+            elif self._kinds.get(role) == "levels":
+                found = dummies(cells, schema[role], profile.values[role], self.untyped)
+                casts[role] = found.codes
+                regressors += found.regressors
+                notices += found.notices
+                if numbers is not None and schema[role] == pl.String:
+                    notices += text_numbers_notice(name, numbers)
+            elif role not in casts:
+                casts[role] = self._number(role)
+                regressors += [Regressor(name, role)] * (role in options.covariate_roles)
+                notices += [] if numbers is None else number_notices(numbers, cells)
+        if options.treated_units:
+            casts["dose"] = self._listed_units()
+        named = (timing.baseline, tuple(notices), self._typed_levels())
+        return Columns(options, timing.axis, timing.start, tuple(regressors), casts, *named)
+
+    def _cells(self, role: str) -> Cells:
+        return Cells(role, self.options.roles[role], self.locate)
+
+    @cached_property
+    def _kinds(self) -> dict[str, str]:
+        values, numbers = self.profile.values, self.profile.numbers
+        return {
+            role: kind_of_text(
+                self._cells(role), self.schema[role], values[role], numbers[role], self.untyped
             )
-        elif role in categorical:
-            levels = _levels(role, name, profile)
-            codes = {text: code for code, text in enumerate(levels)}
-            casts[role] = level(role, schema[role], untyped).replace_strict(
-                codes, default=None, return_dtype=pl.Float64
+            if role in numbers
+            else "levels"
+            for role in self.options.covariate_roles
+            if role in values
+        }
+
+    @cached_property
+    def _formats(self) -> dict[str, NumberFormat]:
+        evidence = {
+            role: found
+            for role, found in self.profile.numbers.items()
+            if self._kinds.get(role, "number") == "number"
+        }
+        roles, decimal = self.options.roles, self.options.decimal
+        return decimal_marks(evidence, roles, decimal, self.semicolons, self.locate)
+
+    def _check_filled(self) -> None:
+        """The engines would find these too, but cannot say where."""
+        missing = {"time": self.profile.missing_times}
+        if (ids := self.profile.labels.get("unit")) is not None:
+            codes = {raw: rows for raw, rows in ids.special_rows.items() if raw in ids.missing}
+            missing["unit"] = Counter(codes)
+        for role, rows in missing.items():
+            if rows:
+                where = self._cells(role).place(min(rows))
+                raise faults.null_cells(self.options, role, rows.total(), where)
+
+    def _label(self, role: str) -> pl.Expr:
+        column, dtype = pl.col(role), self.schema[role]
+        if dtype.is_nested() or dtype == pl.Object:
+            name = self.options.roles[role]
+            raise PanelError(f"Column {name!r} has type {dtype}; ids must be numbers or text.")
+        if role in self.profile.labels:
+            return self.profile.labels[role].cast(column.cast(pl.String), self.untyped)
+        if dtype == pl.UInt64 or (role == "by" and not is_text(dtype)):
+            return column
+        if dtype.is_integer() and dtype not in (pl.Int128, pl.UInt128):
+            return column.cast(pl.Int64)
+        if dtype.is_float():
+            return column.cast(pl.Float64).fill_nan(None)
+        if dtype == pl.Binary:
+            return column.bin.encode("hex")
+        return pl.when(column.cast(pl.String) != "").then(column.cast(pl.String))
+
+    def _number(self, role: str) -> pl.Expr:
+        column, dtype = pl.col(role), self.schema[role]
+        if self._kinds.get(role) == "date":
+            column, dtype = column.str.to_date("%Y-%m-%d", strict=False), pl.Date()
+        elif role in self._formats:
+            return parse_numbers(column.cast(pl.String), self._formats[role])
+        if dtype == pl.Date and role in self.options.covariate_roles:
+            return column.to_physical().cast(pl.Float64)
+        if not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Null)):
+            name = self.options.roles[role]
+            raise PanelError(f"Column {name!r} has type {dtype}; cast it to a number.")
+        return column.cast(pl.Float64)
+
+    def _listed_units(self) -> pl.Expr:
+        given = id_texts(self.options.treated_units)
+        wanted, held = given, sorted(self.profile.values["unit"])
+        ids = id_text(pl.col("unit"), self.schema["unit"])
+        if "unit" in self.profile.labels:
+            ids = self._label("unit")
+            wanted, held = (self._as_labels("unit", texts) for texts in (wanted, held))
+        absent = [text for text, one in zip(given, wanted, strict=True) if one not in held]
+        if absent:
+            raise PanelError(
+                f"{argument('treated_units')} names {listed(absent)}, which column "
+                f"{self.options.unit!r} does not hold; spell each id as the data do."
             )
-            dummies = levels[1:] or levels  # A lone level stays, to be reported as constant.
-            regressors += [Regressor(f"{name}={text}", role, codes[text]) for text in dummies]
-        elif role not in casts:
-            casts[role] = _number(role, schema[role], name, marks.get(role))
-            if role in options.covariate_roles:
-                regressors.append(Regressor(name, role))
-    if options.treated_units:
-        casts["dose"] = _listed_units(options, schema["unit"], profile)
-    return Columns(options, timing.axis, timing.start, tuple(regressors), casts, timing.baseline)
+        return ids.is_in(wanted).cast(pl.Float64)
 
+    def _as_labels(self, role: str, texts: list[str]) -> list[str]:
+        column = pl.DataFrame({role: texts}, schema={role: pl.String})
+        return column.select(self._label(role)).to_series().to_list()
 
-def _ids(role: str, dtype: pl.DataType, name: str, coded_missing: bool) -> pl.Expr:
-    column = pl.col(role)
-    if dtype.is_nested() or dtype == pl.Object:
-        raise PanelError(f"Column {name!r} has type {dtype}; ids must be numbers or text.")
-    if dtype == pl.UInt64:
-        return column
-    if dtype.is_integer() and dtype not in (pl.Int128, pl.UInt128):
-        return column.cast(pl.Int64)
-    if dtype.is_float():
-        return column.cast(pl.Float64).fill_nan(None)
-    if dtype == pl.Binary:
-        return column.bin.encode("hex")
-    return level(role, dtype, coded_missing)
-
-
-def _number(role: str, dtype: pl.DataType, name: str, mark: str | None) -> pl.Expr:
-    column = pl.col(role)
-    if mark is not None:
-        return parse_numbers(column.cast(pl.String), mark)
-    if dtype == pl.Date and role.startswith("x"):
-        return column.to_physical().cast(pl.Float64)
-    if not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Null)):
-        raise PanelError(f"Column {name!r} has type {dtype}; cast it to a number.")
-    return column.cast(pl.Float64)
-
-
-def _levels(role: str, name: str, profile: ColumnProfile) -> list[str]:
-    examples = profile.numbers[role].examples if role in profile.numbers else {}
-    if "number" in examples:
-        raise PanelError(
-            f"Covariate {name!r} mixes numbers and words, such as {examples['number']!r} and "
-            f"{examples['word']!r}. Correct the words, or name it in categorical= to get dummies."
-        )
-    levels = sorted(profile.values[role])
-    if len(levels) > MAX_LEVELS:
-        raise PanelError(
-            f"Covariate {name!r} is categorical (it holds {levels[0]!r}) and has more than "
-            f"{MAX_LEVELS} levels. Make it a number, or merge levels."
-        )
-    if not levels:
-        raise PanelError(f"Covariate {name!r} is missing in every row; leave it out.")
-    return levels
-
-
-def _listed_units(options: Options, dtype: pl.DataType, profile: ColumnProfile) -> pl.Expr:
-    wanted = id_texts(options.treated_units)
-    if absent := [text for text in wanted if text not in profile.values["unit"]]:
-        raise PanelError(
-            f"treated_units names {listed(absent)}, which column {options.unit!r} does not hold; "
-            "spell each id as the data do."
-        )
-    return id_text(pl.col("unit"), dtype).is_in(wanted).cast(pl.Float64)
+    def _typed_levels(self) -> dict[str, Any]:
+        if not self.untyped or "by" not in self.profile.labels:
+            return {}
+        texts = self._as_labels("by", self.profile.labels["by"].sample["raw"].to_list())
+        return {text: key.value for text, key in typed_values(set(filter(None, texts))).items()}

@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from fdid_polars.base.arrays import Floats, Ints
 from fdid_polars.base.errors import PanelError
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import counted
+from fdid_polars.base.phrases import argument, counted
+from fdid_polars.io.cells import Place
 from fdid_polars.io.periods import Periods
 from fdid_polars.io.reading import collect
 from fdid_polars.spec.options import Options
@@ -23,8 +23,6 @@ INFINITE = "infinite"
 NEGATIVE = "negative"
 VARYING = "varying"
 LEFT_OUT = "left out"
-MID_PERIOD = ("mid period", "adoption")
-ZERO_ADOPTION = ("zero", "adoption")
 MISSING_OUTCOMES = ("missing", "outcome")
 
 ALREADY_TREATED = "treated in or before its first observed period"
@@ -43,32 +41,28 @@ def required_roles(options: Options) -> list[str]:
     return [*options.covariate_roles, *optional]
 
 
-def adoption_tally(
-    adoption: Floats, units: Ints, cohort: Ints, periods: Periods, options: Options
-) -> Tally:
-    """Doubts about distinct adoption keys, as they were before ``Periods.effective``."""
-    zero = options.first_treated is not None and periods.axis.scale == "number"
-    doubts = {
-        MID_PERIOD: periods.starts_mid_period(adoption),
-        ZERO_ADOPTION: (adoption == 0) & (cohort < periods.never) & zero,
-    }
-    return Counter({doubt: int(units[found].sum()) for doubt, found in doubts.items()})
-
-
 def raise_row_faults(tally: Tally, options: Options) -> None:
     for (kind, role), count in sorted((+tally).items()):
         if kind not in (NULL, INFINITE, NEGATIVE):
             continue
         name, rows = options.roles[role], counted(count, "row")
         if kind == NULL:
-            fix = "Write 0 or 1 there" if role == "treated" else "Fill them in"
-            raise PanelError(f"Column {name!r} is null in {rows}. {fix}, or remove those rows.")
+            raise null_cells(options, role, count)
         if kind == INFINITE:
             raise PanelError(
                 f"Column {name!r} is infinite in {rows} (the log of 0?). Transform it another "
                 "way, or set those values to null."
             )
         raise PanelError(f"Column {name!r} has a negative weight in {rows}; weights must be >= 0.")
+
+
+def null_cells(options: Options, role: str, count: int, first: Place | None = None) -> PanelError:
+    where = "" if first is None else f" ({'such as ' * (count > 1)}{first})"
+    fix = "Write 0 or 1 there" if role == "treated" else "Fill them in"
+    return PanelError(
+        f"Column {options.roles[role]!r} is null in {counted(count, 'row')}{where}. {fix}, or "
+        "remove those rows."
+    )
 
 
 def no_rows() -> PanelError:
@@ -96,15 +90,16 @@ def duplicate_rows(rows: pl.LazyFrame, periods: Periods, options: Options) -> Pa
     period = periods.label(periods.index_of(found["time"].to_numpy())[0])
     return PanelError(
         f"Duplicate rows: {options.unit} {unit!r} has {count} rows for {options.time} {period}. "
-        "Keep one row for each unit and period, by removing or aggregating the others."
+        "Keep one row for each unit and period: remove copies, and aggregate parts. If they are "
+        "different units, give each an id of its own."
     )
 
 
 def changes_within_unit(options: Options, role: str, unit: Any) -> PanelError:
+    by_period = f"or pass a 0/1 column by period as {argument('treated')}."
     fix = {
-        "adoption": "Repeat the first treated period in all its rows, or pass a 0/1 column as "
-        "treated=.",
-        "dose": "Give each unit one value, or pass a 0/1 column by period as treated=.",
+        "adoption": f"Repeat the first treated period in all its rows, {by_period}",
+        "dose": f"Give each unit one value, {by_period}",
         "cluster": "Give each unit one cluster, such as the one that it starts in.",
     }[role]
     return PanelError(
@@ -115,34 +110,26 @@ def changes_within_unit(options: Options, role: str, unit: Any) -> PanelError:
 def switches_off(options: Options, unit: Any) -> PanelError:
     return PanelError(
         f"Column {options.treated!r} switches off again for {options.unit} {unit!r}. "
-        "Treatment must last: keep it at 1 from the first treated period on, or leave such units "
-        "out."
+        "Treatment must last. To study the effect of ever having been treated, keep it at 1 from "
+        "the first treated period on; otherwise leave such units out."
     )
 
 
 def not_binary(options: Options, value: float) -> PanelError:
     return PanelError(
-        f"Column {options.treated!r} holds {value:g}, but treated= takes 0/1, yes/no or "
-        "true/false. Pass periods as first_treated=, or a dose as group= with start=."
+        f"Column {options.treated!r} holds {value:g}, but {argument('treated')} takes 0/1, yes/no "
+        "or true/false. Recode it if it is a code such as 1/2. Pass periods as "
+        f"{argument('first_treated')}, or a dose as {argument('group')} with {argument('start')}."
     )
 
 
-def tally_notices(tally: Tally, periods: Periods, options: Options) -> list[Notice]:
-    warnings = [
-        f"Column {options.roles[role]!r} varies over time for {counted(count, 'unit')}; each "
-        "unit's first observed value is used."
+def varying_notices(tally: Tally, options: Options) -> list[Notice]:
+    return [
+        Notice(
+            "varying_values",
+            f"Column {options.roles[role]!r} varies over time for {counted(count, 'unit')}; each "
+            f"unit's first observed value is used. {argument('baseline')} picks another period.",
+        )
         for (kind, role), count in sorted((+tally).items())
         if kind == VARYING
     ]
-    if count := tally[MID_PERIOD]:
-        warnings.append(
-            f"Treatment starts part-way through a period for {counted(count, 'unit')}. They count "
-            "as first treated in the next period, so their reference period is partly treated."
-        )
-    if count := tally[ZERO_ADOPTION]:
-        warnings.append(
-            f"Column {options.first_treated!r} is 0 for {counted(count, 'unit')}, and 0 is not "
-            "before the first period, so it is read as a date. If it means never treated, pass "
-            "never_treated=0."
-        )
-    return [Notice("time", text) for text in warnings]

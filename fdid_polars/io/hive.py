@@ -18,6 +18,8 @@ _TYPES: list[tuple[pl.DataType, Callable[[str], Any], Callable[[Any], str]]] = [
     (pl.Date(), date.fromisoformat, str),
     (pl.Datetime("us"), lambda text: datetime.fromisoformat(text).replace(tzinfo=None), str),
     (pl.Boolean(), lambda text: text == "true", lambda value: str(value).lower()),
+    (pl.Boolean(), lambda text: text == "True", str),
+    (pl.Boolean(), lambda text: text == "TRUE", lambda value: str(value).upper()),
 ]
 
 
@@ -36,13 +38,13 @@ def typed_keys(folders: Sequence[Sequence[str]]) -> list[dict[str, Key]]:
         for parts in ([folder.partition("=") for folder in own] for own in folders)
     ]
     keys = {
-        name: _typed({own[name] for own in texts if name in own})
+        name: typed_values({own[name] for own in texts if name in own})
         for name in {name for own in texts for name in own}
     }
     return [{name: keys[name][text] for name, text in own.items()} for own in texts]
 
 
-def _typed(texts: set[str]) -> dict[str, Key]:
+def typed_values(texts: set[str]) -> dict[str, Key]:
     """A type fits only if it would write every value back as it stands, so 007 is not 7."""
     present = texts.difference(_NULL)
     for dtype, parse, write in _TYPES:

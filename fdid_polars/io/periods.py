@@ -1,21 +1,26 @@
-"""The periods of a panel, and the cohort that an adoption date falls into."""
+"""The periods of a panel: their order, their names, their lengths and the gaps between them."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import time
+from datetime import time, timedelta, timezone
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from fdid_polars.base.arrays import Array, Floats, Ints, Mask
+from fdid_polars.base.arrays import Array, Floats, Ints
 from fdid_polars.base.errors import PanelError
+from fdid_polars.io import codings
+from fdid_polars.io.codings import Coding
 from fdid_polars.io.dates import to_datetime
-from fdid_polars.spec.options import Options
+from fdid_polars.io.spans import Calendar
 
 MAX_PERIODS = 2500
+_DATE_ROUNDING = 1e-9
+_YEARS_1_TO_9999 = (-719_162, 2_932_500)
 
 
 class UnseenPeriod(Exception):
@@ -24,12 +29,22 @@ class UnseenPeriod(Exception):
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """How the time column was written. Keys are numbers, or days since 1970."""
+    """How the time column was written. Keys are numbers, or days since 1970 (in UTC, if zoned)."""
 
     column: str
     scale: str
     spellings: Mapping[float, str] = field(default_factory=dict)
     ends: Mapping[float, float] = field(default_factory=dict)
+    zone: str | None = None
+    local_times: Mapping[float, float] = field(default_factory=dict)
+    """For text with offsets from UTC, what the local clock showed."""
+    untyped: bool = False
+    coding: Coding | None = None
+    """What the numbers stand for, where adoption dates showed it."""
+    adoption_days: float = 0.0
+    """How long a stretch the vaguest adoption date names."""
+    assumption: str | None = None
+    """What had to be assumed to place the adoption dates."""
 
 
 def check_period_count(count: int, column: str) -> None:
@@ -37,7 +52,7 @@ def check_period_count(count: int, column: str) -> None:
         raise PanelError(
             f"Column {column!r} has more than {MAX_PERIODS:,} distinct values, the limit on "
             "periods. Check that time and unit are not swapped, and round raw timestamps to the "
-            "period that you study."
+            "period that you study, with one row for each unit and period."
         )
 
 
@@ -54,6 +69,13 @@ class Periods:
         check_period_count(len(distinct), axis.column)
         if not np.isfinite(distinct).all():
             raise PanelError(f"Column {axis.column!r} holds an infinite time; remove those rows.")
+        if axis.scale == "number" and (distinct % 1).any():
+            _check_fractions(distinct, axis.column)
+        if axis.scale == "date" and (np.clip(distinct, *_YEARS_1_TO_9999) != distinct).any():
+            raise PanelError(
+                f"Column {axis.column!r} holds a date at the end of the calendar, which is no "
+                "period; correct it, or remove those rows."
+            )
         return cls(axis, distinct)
 
     def __len__(self) -> int:
@@ -65,13 +87,19 @@ class Periods:
 
     @cached_property
     def values(self) -> list[Any]:
-        """Each period as the user wrote it."""
+        """Each period as the user wrote it, but for a spreadsheet's dates."""
         keys = self.keys.tolist()
         if self.axis.spellings:
             return [self.axis.spellings[key] for key in keys]
-        if self.axis.scale != "date":
+        if self.axis.scale != "date" and self.coding not in (codings.SERIAL, codings.ANY_SERIAL):
             return [int(key) for key in keys] if self._whole else list(keys)
-        moments = [to_datetime(key) for key in keys]
+        assert self.calendar is not None
+        moments = [to_datetime(day) for day in self.calendar.times.tolist()]
+        if len(set(moments)) < len(moments):  # The clocks went back.
+            return [
+                moment.replace(tzinfo=timezone(timedelta(minutes=round(1440 * offset))))
+                for moment, offset in zip(moments, self.calendar.times - self.keys, strict=True)
+            ]
         midnight = all(moment.time() == time() for moment in moments)
         return [moment.date() if midnight else moment for moment in moments]
 
@@ -94,39 +122,55 @@ class Periods:
             raise UnseenPeriod
         return np.asarray(index)
 
-    def effective(self, adoption: Floats, options: Options) -> Floats:
-        """Adoption keys as ``cohort_of`` takes them. NaN and infinity mean never."""
-        if options.partial_period == "untreated":
-            return adoption
-        before = self.keys[np.maximum(np.searchsorted(self.keys, adoption) - 1, 0)]
-        return np.where(self.starts_mid_period(adoption), before, adoption)
+    @cached_property
+    def coding(self) -> Coding | None:
+        """The dates that the numbers stand for, where every one fits."""
+        keys = self.keys.tolist()
+        if self.axis.scale != "number" or self.axis.coding is not None:
+            return self.axis.coding
+        if coding := codings.coding_with_year(keys):
+            return coding
+        for count in (codings.SERIAL, *codings.UNIX_TIMES):
+            if codings.fits(count, keys):
+                is_typical = count is codings.SERIAL and self.axis.untyped
+                if is_typical or Calendar(np.array(list(map(count.day, keys)))).is_regular:
+                    return count
+        return None
 
-    def cohort_of(self, adoption: Floats) -> Ints:
-        """The first period at or after each adoption date."""
-        cohort = np.searchsorted(self.keys + self.slack, adoption)
-        if self.axis.scale == "number" and self.keys[0] > 0:
-            cohort[adoption == 0] = self.never
-        return cohort
+    @cached_property
+    def calendar(self) -> Calendar | None:
+        keys = self.keys.tolist()
+        if self.coding is not None:
+            return Calendar(np.array([self.coding.day(key) for key in keys]))
+        if self.axis.scale != "date":
+            return None
+        if self.axis.zone is None:
+            return Calendar(np.array([self.axis.local_times.get(key, key) for key in keys]))
+        instants = pl.Series(map(to_datetime, keys)).dt.replace_time_zone("UTC")
+        local = instants.dt.convert_time_zone(self.axis.zone).dt.replace_time_zone(None)
+        return Calendar(local.dt.epoch("ms").to_numpy() / 86_400_000)
 
-    def starts_mid_period(self, adoption: Floats) -> Mask:
-        """Dates inside a month or quarter that the time column names as a whole."""
-        if not self.axis.ends:
-            return np.zeros(len(adoption), dtype=bool)
-        before = np.maximum(np.searchsorted(self.keys, adoption) - 1, 0)
-        ends = np.array([self.axis.ends.get(key, key) for key in self.keys.tolist()])
-        return np.asarray((self.keys[before] < adoption) & (adoption < ends[before]))
+    @cached_property
+    def spans(self) -> tuple[Floats, Floats]:
+        """The keys at which each period starts and ends."""
+        keys, calendar, coding = self.keys, self.calendar, self.coding
+        if self.axis.ends:
+            return keys, np.array([self.axis.ends.get(key, key) for key in keys.tolist()])
+        if isinstance(coding, codings.PartsOfYears):
+            return keys, keys + 1 / coding.divisor
+        if calendar is None or (coding is not None and coding.days):
+            return keys, keys + np.diff(keys).min(initial=1)
+        if not calendar.is_daily_or_longer:
+            return keys, keys + np.diff(keys).min(initial=np.inf)
+        starts, ends = calendar.spans()
+        if coding is not None:
+            return np.vectorize(coding.code)(starts), np.vectorize(coding.code)(ends)
+        return starts + (keys - calendar.times), ends + (keys - calendar.times)
 
     @cached_property
     def positions(self) -> Floats:
         """True distances from the first period, in units of the commonest step."""
-        places = self.keys
-        if self.axis.scale == "date" and np.diff(places).min(initial=np.inf) >= 25:
-            moments = [to_datetime(key) for key in places.tolist()]
-            months = np.array([12.0 * moment.year + moment.month for moment in moments])
-            # Months differ in length, but four-weekly data are even as they are.
-            if np.diff(months).min(initial=1) > 0 and np.ptp(np.diff(places)) > 0:
-                places = months
-        steps = np.diff(places)
+        steps = np.diff(self._places)
         ratios, counts = np.unique(np.round(steps / steps.min(), 2), return_counts=True)
         usual = np.median(steps[np.round(steps / steps.min(), 2) == ratios[counts.argmax()]])
         relative = steps / usual
@@ -137,16 +181,30 @@ class Periods:
         uneven = np.flatnonzero(np.abs(np.diff(self.positions) - 1) > 1e-9)
         return (self.label(uneven[0]), self.label(uneven[0] + 1)) if len(uneven) else None
 
+    @property
+    def slack(self) -> float:
+        """How far rounding may move a key: Float32 dates such as 2011.1 are the worst."""
+        if self.axis.scale == "date":
+            return _DATE_ROUNDING
+        if self._whole:
+            return 0.0
+        return float(min(2e-7 * np.abs(self.keys).max(), np.diff(self.keys).min(initial=1) / 100))
+
+    @property
+    def _places(self) -> Floats:
+        keys, calendar = self.keys, self.calendar
+        if self.coding is codings.YEARS:
+            months = np.round(12 * keys)  # Months are often written to two or three decimals.
+            is_monthly = np.abs(keys - months / 12).max() < 0.0051 and np.diff(months).all()
+            return months if is_monthly else keys
+        if self.coding is codings.WEEKS:  # Not all calendars give a year its 53rd week.
+            is_extra = keys % 100 == 53
+            return np.asarray(52 * (keys // 100) + keys % 100 + np.cumsum(is_extra) - is_extra)
+        return calendar.places if calendar is not None and calendar.is_daily_or_longer else keys
+
     @cached_property
     def _whole(self) -> bool:
         return bool((self.keys == self.keys.round()).all())
-
-    @property
-    def slack(self) -> float:
-        """Float32 dates such as 2011.1 must not slip into the next period."""
-        if self._whole or self.axis.scale == "date":
-            return 0.0
-        return float(min(2e-7 * np.abs(self.keys).max(), np.diff(self.keys).min(initial=1) / 100))
 
     @cached_property
     def _table(self) -> Ints | None:
@@ -160,3 +218,21 @@ class Periods:
 
 def period_label(value: Any) -> str:
     return f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
+def _check_fractions(keys: Floats, column: str) -> None:
+    steps = np.diff(keys)
+    close = (steps < 2e-7 * np.abs(keys[1:])) & (steps < steps.max(initial=0) / 500)
+    if close.any():
+        one, other = keys[close.argmax() :][:2].tolist()
+        raise PanelError(
+            f"Column {column!r} holds {one!r} and {other!r}, which differ only by rounding. Round "
+            "the column, and the adoption dates with it."
+        )
+    hundredths = set(np.round(keys % 1 * 100, 1).tolist())
+    tenths = hundredths & set(range(20, 100, 10))
+    if tenths and hundredths & {11, 12} and hundredths - tenths <= {10, 11, 12}:
+        raise PanelError(
+            f"Column {column!r} seems to hold months such as 2011.2 and 2011.12, which as numbers "
+            "are out of order. Write months as 2011-02."
+        )

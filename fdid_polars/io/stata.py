@@ -40,8 +40,8 @@ def _stata_period(misread: pl.Expr, unit: str) -> pl.Expr:
     if unit in _MONTHS:
         months = count * _MONTHS[unit]
         return pl.date(1960 + months // 12, months % 12 + 1, 1)
-    if unit == "w":  # Stata's years have 52 weeks, so these are left as codes such as 200852.
-        return pl.when(count != 0).then((1960 + count // 52) * 100 + count % 52 + 1).otherwise(0)
+    if unit == "w":
+        return pl.date(1960 + count // 52, 1, 1) + pl.duration(weeks=count % 52)
     return count
 
 

@@ -1,23 +1,27 @@
-"""The time column, adoption dates and the start date, cast to one number line."""
+"""Adoption dates, the start and the baseline, placed on the line of the time column."""
 
 from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from fdid_polars.base.errors import ArgumentError, PanelError
+from fdid_polars.base.phrases import argument
+from fdid_polars.io import codings
+from fdid_polars.io.cells import NOT_AVAILABLE, Cells, Locate, is_error
+from fdid_polars.io.codings import Coding
 from fdid_polars.io.dates import Moment, day_month_order, to_moment
-from fdid_polars.io.numbers import MISSING_CODES
-from fdid_polars.io.periods import TimeAxis, check_period_count
-from fdid_polars.io.profile import MAX_ADOPTION_DATES, ColumnProfile, is_date
+from fdid_polars.io.periods import TimeAxis
+from fdid_polars.io.profile import MAX_ADOPTION_DATES, ColumnProfile
+from fdid_polars.io.time_column import TimeColumn, is_missing, mapped, time_key, zone_of
 from fdid_polars.spec.options import Options
 
-_EXAMPLES = "2011, 2011-03-01, 2011-03, 2011m3, Mar 2011 or 2011Q3"
-_GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}([,.'\s]\d{3})+")
+_ZERO = Moment(0.0, "number")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,144 +32,205 @@ class Timing:
     baseline: float | None
 
 
-def resolve_timing(options: Options, schema: pl.Schema, profile: ColumnProfile) -> Timing:
-    spelled = [*profile.values.get("time", ()), *profile.values.get("adoption", ()), options.start]
-    texts = [value for value in spelled if isinstance(value, str)]
-    column = options.time if "time" in profile.values else options.first_treated or "start"
-    order = options.date_order or day_month_order(texts, column)
+def resolve_timing(
+    options: Options,
+    schema: pl.Schema,
+    profile: ColumnProfile,
+    untyped: bool,
+    locate: Locate | None,
+) -> Timing:
+    times, dates = (profile.values.get(role, frozenset()) for role in ("time", "adoption"))
+    named = [options.start, *[options.baseline] * options.named_baseline]
+    spelled_time = any(isinstance(value, str) for value in times)
+    column = options.time if spelled_time else options.first_treated or "start"
+    # Typed periods that were not looked at are dates too, and on their own days of the year.
+    typed = [] if times else [1]
+    order = options.date_order or day_month_order([*times, *dates, *named, *typed], column)
+    time = TimeColumn.of(Cells("time", options.time, locate), schema["time"], times, order, untyped)
 
-    if "time" in profile.values:
-        axis, time = _text_time(options.time, profile.values["time"], order)
-    elif is_date(schema["time"]) or schema["time"].is_numeric() or schema["time"] == pl.Boolean:
-        axis = TimeAxis(options.time, "date" if is_date(schema["time"]) else "number")
-        time = time_key(pl.col("time"), schema["time"])
-    else:
-        raise PanelError(
-            f"Column {options.time!r} has type {schema['time']}; time must be numbers, dates, or "
-            f"text such as {_EXAMPLES}."
-        )
-    casts = {"time": time}
-    if "adoption" in schema:
-        casts["adoption"] = _adoption(options, schema["adoption"], profile, axis, order)
-    start = _named(options, "start", axis, order) if options.one_date else None
-    baseline = _named(options, "baseline", axis, order) if options.named_baseline else None
+    axis, casts, start, baseline = time.axis, {"time": time.key}, None, None
+    if "adoption" in profile.values:
+        cells = Cells("adoption", options.roles["adoption"], locate)
+        axis, casts["adoption"] = _adoption_by_value(options, time, dates, cells)
+    elif "adoption" in schema:
+        axis, casts["adoption"] = _adoption_by_type(options, time, schema)
+    if options.one_date:
+        axis, start = _named(options, "start", time)
+    if options.named_baseline:
+        baseline = _named(options, "baseline", time)[1]
     return Timing(axis, casts, start, baseline)
 
 
-def time_key(column: pl.Expr, dtype: pl.DataType, like: pl.DataType | None = None) -> pl.Expr:
-    """Numbers as they are; dates as days since 1970.
-
-    For adoption dates, give the time column's type as ``like``: if only one of the two has a time
-    zone, both are read on one clock.
-    """
-    if dtype == pl.Date:
-        return column.to_physical()
-    if dtype == pl.Datetime:
-        microseconds = column.dt.replace_time_zone(None).dt.epoch("us")
-        # Whole days apart from the fraction, as Python's own dates give them.
-        return microseconds // 86_400_000_000 + (microseconds % 86_400_000_000) / 86_400_000_000
-    if dtype in (pl.Int16, pl.Int32, pl.Int64):
-        return column
-    return column.cast(pl.Float64).fill_nan(None)
-
-
-def _is_missing(value: Any) -> bool:
-    if isinstance(value, str):
-        return value.strip() in MISSING_CODES
-    return isinstance(value, float) and math.isnan(value)
-
-
-def _mapped(role: str, keys: dict[Any, float]) -> pl.Expr:
-    column = pl.col(role)
-    if not keys:
-        return pl.when(column.is_null() & column.is_not_null()).then(pl.lit(None, pl.Float64))
-    if isinstance(next(iter(keys)), str):
-        column = column.cast(pl.String)
-    return column.replace_strict(keys, default=None, return_dtype=pl.Float64)
-
-
-def _text_time(column: str, values: frozenset[str], order: str) -> tuple[TimeAxis, pl.Expr]:
-    check_period_count(len(values), column)
-    moments: dict[str, Moment] = {}
-    for text in sorted(value for value in values if not _is_missing(value)):
-        moment = to_moment(text, order)
-        if moment is None:
-            raise PanelError(
-                f"Column {column!r} holds {text!r}, which is not a period. Write periods as "
-                f"{_EXAMPLES}, and check that time and unit are not swapped."
-            )
-        moments[text] = moment
-    examples = {moment.scale: text for text, moment in moments.items()}
-    if len(examples) > 1:
-        first, second, *_ = examples.values()
-        raise PanelError(
-            f"Column {column!r} mixes {first!r} and {second!r}; write all periods one way."
+def _adoption_by_type(
+    options: Options, time: TimeColumn, schema: pl.Schema
+) -> tuple[TimeAxis, pl.Expr]:
+    """Numbers beside numbers, or dates beside dates. Keys are null for the never treated."""
+    column, dtype, axis = pl.col("adoption"), schema["adoption"], time.axis
+    key = time_key(column, dtype, schema["time"])
+    codes = [time.read(code) for code in options.never_treated if not _is_always_never(code)]
+    if any(code is None or code.scale != axis.scale for code in codes if code != _ZERO):
+        raise ArgumentError(
+            f"{argument('never_treated', list(options.never_treated))} cannot occur in column "
+            f"{options.first_treated!r}, which has type {dtype}; give a value of that column."
         )
-    for text in moments:
-        if re.fullmatch(r"\d{4}\.1", text) and f"{text}0" in moments:
-            raise PanelError(
-                f"Column {column!r} holds {text!r} and '{text}0', which are one number. "
-                "Write months as 2011-10."
-            )
-    scale = next(iter(examples), "number")
-    axis = TimeAxis(
-        column,
-        scale,
-        {} if scale == "number" else {moment.key: text for text, moment in moments.items()},
-        {moment.key: moment.end for moment in moments.values() if moment.end is not None},
-    )
-    return axis, _mapped("time", {text: moment.key for text, moment in moments.items()})
+    if never := [code for code in codes if code is not None and code.scale == axis.scale]:
+        local = time_key(column, dtype, pl.Date()).cast(pl.Float64)
+        instant = time_key(column, dtype).cast(pl.Float64)
+        matches = (
+            (own - (code.key if code.instant is None else code.instant)).abs()
+            <= (2e-7 * abs(code.key) if dtype == pl.Float32 else 1e-9)
+            for code in never
+            for own in ([instant] if zone_of(dtype) is None else [local, instant])
+        )
+        key = pl.when(~pl.any_horizontal(matches)).then(key)
+    both_have_clocks = dtype == pl.Datetime and schema["time"] == pl.Datetime
+    if both_have_clocks and (zone_of(dtype) is not None) != time.is_zoned:
+        axis = replace(axis, assumption=_one_clock(options.roles["adoption"], options.time))
+    return axis, key
 
 
-def _adoption(
-    options: Options, dtype: pl.DataType, profile: ColumnProfile, axis: TimeAxis, order: str
-) -> pl.Expr:
-    """Adoption keys, null for the never treated."""
-    codes = [to_moment(code, order) for code in options.never_treated]
-    if "adoption" not in profile.values:
-        key = time_key(pl.col("adoption"), dtype)
-        if any(code is None or code.scale != axis.scale for code in codes):
-            raise ArgumentError(
-                f"never_treated={list(options.never_treated)!r} cannot occur in column "
-                f"{options.first_treated!r}, which has type {dtype}; give a value of that column."
-            )
-        never = [code.key for code in codes if code is not None]
-        return pl.when(~key.cast(pl.Float64).is_in(never)).then(key) if never else key
-
-    values = profile.values["adoption"]
+def _adoption_by_value(
+    options: Options, time: TimeColumn, values: Collection[Any], cells: Cells
+) -> tuple[TimeAxis, pl.Expr]:
     if len(values) > MAX_ADOPTION_DATES:
         raise PanelError(
-            f"Column {options.first_treated!r} has over {MAX_ADOPTION_DATES:,} distinct values; "
-            f"give it the type of {options.time!r}, or round it to the period."
+            f"Column {cells.name!r} has over {MAX_ADOPTION_DATES:,} distinct values; give it the "
+            f"type of {options.time!r}, or round it to the period."
         )
     words = {str(code).strip().lower() for code in options.never_treated}
-    # Among periods such as 2004, a spreadsheet's "2,004" is no fraction.
-    years = all(re.fullmatch(r"\d{4,}", text) for text in profile.values.get("time", [""]))
-    keys = {}
+    codes = [time.read(code) for code in options.never_treated]
+    moments = {}
     for value in sorted(values):
-        grouped = years and _GROUPED_DIGITS.fullmatch(str(value))
-        moment = to_moment(re.sub(r"\D", "", str(value)) if grouped else value, order)
-        if _is_missing(value) or str(value).strip().lower() in words:
+        if isinstance(value, str) and is_error(value):
+            raise cells.error_cell(value)
+        if is_missing(value) or str(value).strip().lower() in words:
             continue
-        if moment is not None and (moment in codes or moment.key == math.inf):
-            continue
-        if moment == Moment(0.0, "number") and axis.scale != "number":
-            continue
-        if moment is None or moment.scale != axis.scale:
-            raise PanelError(
-                f"Column {options.first_treated!r} holds {value!r}, which is not a period like "
-                f"those of {options.time!r}. Spell both alike, or pass never_treated={value!r} if "
-                "it marks units that are never treated."
-            )
-        keys[value] = moment.key
-    return _mapped("adoption", keys)
+        if (moment := time.read(value)) is None:
+            raise _unreadable(options, cells, value)
+        is_never = moment.key == math.inf or (moment == _ZERO and time.axis.scale != "number")
+        if not is_never and not any(_is_same(moment, code) for code in codes):
+            moments[value] = moment
+    axis, keys = _place(list(moments.values()), time, cells.name, True)
+    unplaced = [value for value, key in zip(moments, keys, strict=True) if key is None]
+    if unplaced:
+        raise _unreadable(options, cells, unplaced[0], len(unplaced))
+    placed = {value: key for value, key in zip(moments, keys, strict=True) if key is not None}
+    return axis, mapped("adoption", placed)
 
 
-def _named(options: Options, name: str, axis: TimeAxis, order: str) -> float:
-    moment = to_moment(getattr(options, name), order)
-    if moment is None or moment.scale != axis.scale:
+def _named(options: Options, name: str, time: TimeColumn) -> tuple[TimeAxis, float]:
+    value = getattr(options, name)
+    moment = time.read(value)
+    axis, [key] = (time.axis, [None]) if moment is None else _place([moment], time, name, False)
+    if key is None:
         raise ArgumentError(
-            f"{name}={getattr(options, name)!r} is not a period like those of column "
-            f"{options.time!r}; spell it as that column does."
+            f"{argument(name, value)} is not a period like those of column {options.time!r}; "
+            "spell it as that column does."
         )
-    return moment.key
+    return axis, key
+
+
+def _place(
+    moments: Sequence[Moment], time: TimeColumn, name: str, is_column: bool
+) -> tuple[TimeAxis, list[float | None]]:
+    """The key of each moment, or None; and the axis, which learns what was assumed."""
+    if time.axis.scale == "date":
+        axis, keys = _among_dates(moments, time, name)
+        if _clocks_differ(moments, time, is_column):
+            axis = replace(axis, assumption=_one_clock(name, axis.column))
+    else:
+        axis, keys = _among_numbers(moments, time)
+    lengths = [moment.end - moment.key for moment in moments if moment.end is not None]
+    axis = replace(axis, adoption_days=max([axis.adoption_days, *lengths]))
+    return axis, [keys.get(moment) for moment in moments]
+
+
+def _among_dates(
+    moments: Sequence[Moment], time: TimeColumn, name: str
+) -> tuple[TimeAxis, dict[Moment, float]]:
+    axis, dates = time.axis, {moment: moment for moment in moments if moment.scale == "date"}
+    numbers = [moment for moment in moments if moment.scale == "number"]
+    never = {number: math.inf for number in numbers if codings.is_filler(number.key)}
+    coded = [one for one in numbers if one.key > 0 and not codings.is_all_nines(one.key)]
+    telling = [number for number in coded if number not in never] or coded
+    if coding := _coding([one.key for one in telling], [one.key for one in time.moments]):
+        days = {number: coding.day(number.key) for number in coded}
+        dates |= {number: Moment(day, "date") for number, day in days.items() if day is not None}
+        is_whole = not any(number.key % 1 for number in coded)
+        axis = replace(_assuming(axis, coding, name), adoption_days=coding.days * is_whole)
+    return axis, never | dict(zip(dates, time.keys_of(list(dates.values())), strict=True))
+
+
+def _clocks_differ(moments: Sequence[Moment], time: TimeColumn, is_column: bool) -> bool:
+    if time.is_zoned:
+        # A plain date, or an option spelled as the periods print, is on their clock beyond doubt.
+        return is_column and any(one.instant is None and one.key % 1 for one in moments)
+    has_clock = not time.moments or any(one.key % 1 for one in time.moments)
+    return has_clock and any(one.instant is not None for one in moments)
+
+
+def _among_numbers(
+    moments: Sequence[Moment], time: TimeColumn
+) -> tuple[TimeAxis, dict[Moment, float]]:
+    axis, periods = time.axis, [moment.key for moment in time.moments]
+    keys = {moment: moment.key for moment in moments if moment.scale == axis.scale}
+    dates = [moment for moment in moments if moment.scale == "date" and axis.scale == "number"]
+    coding = _coding(periods, [moment.key for moment in dates])
+    if coding is None:
+        return axis, keys
+    keys |= {moment: coding.code(moment.key) for moment in dates}
+    return _assuming(replace(axis, coding=coding), coding, axis.column), keys
+
+
+def _coding(numbers: Sequence[float], days: Sequence[float]) -> Coding | None:
+    """What numbers beside these dates stand for: they hold a year, or one count meets the dates."""
+    if not numbers or not days or not all(map(math.isfinite, numbers)):
+        return None
+
+    def meets(coding: Coding) -> bool:
+        own = [day for number in numbers if (day := coding.day(number)) is not None]
+        return len(own) == len(numbers) and min(own) <= max(days) and min(days) <= max(own)
+
+    with_year = codings.coding_with_year(numbers)
+    if with_year is not None and meets(with_year):
+        return with_year
+    counts = [coding for coding in codings.COUNTS if meets(coding)]
+    # Small numbers are more likely to count the panel's own periods.
+    return counts[0] if len(counts) == 1 and min(numbers) > 60 else with_year
+
+
+def _assuming(axis: TimeAxis, coding: Coding, name: str) -> TimeAxis:
+    if coding not in codings.SHORT_COUNTS:
+        return axis
+    text = f"The numbers of {name!r} are read as {coding.name}; if they are not, write dates."
+    return replace(axis, assumption=text)
+
+
+def _one_clock(one: str, other: str) -> str:
+    return (
+        f"Only one of {one!r} and {other!r} has a time zone, and both are read on its clock; if "
+        "that is wrong, give each its zone."
+    )
+
+
+def _unreadable(options: Options, cells: Cells, value: Any, count: int = 1) -> PanelError:
+    text = str(value).strip()
+    if text in NOT_AVAILABLE:
+        cause, fix = "a spreadsheet's failed look-up", "Repair the cell"
+    else:
+        cause, fix = f"which is not a period like those of {options.time!r}", "Spell both alike"
+    # Only what cannot be a date may be a code; else the advice would make controls of the treated.
+    is_code = not re.search(r"\d", text) or (count == 1 and re.fullmatch(r"-\d+(\.0)?", text))
+    if is_code and not re.search("always|before|pre|unknown|yes|true", text.lower()):
+        codes = [*options.never_treated, value] if options.never_treated else value
+        fix += f", or pass {argument('never_treated', codes)} if it marks only never treated units"
+    return PanelError(f"{cells.holds(value)}, {cause}. {fix}.")
+
+
+def _is_always_never(code: Any) -> bool:
+    moment = to_moment(code, None)
+    return code is None or is_missing(code) or (moment is not None and moment.key == math.inf)
+
+
+def _is_same(moment: Moment, code: Moment | None) -> bool:
+    return code is not None and (moment.key, moment.scale) == (code.key, code.scale)

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import polars as pl
 
 from fdid_polars.base.errors import check_choice
-from fdid_polars.io.timing import time_key
+from fdid_polars.io.time_column import time_key
 from fdid_polars.lazy import design, members
 from fdid_polars.lazy.expressions import (
     IntoExpr,

@@ -132,7 +132,7 @@ def test_a_document_is_skipped_with_a_notice(panel, study, tmp_path):
     (tmp_path / "codebook.pdf").write_bytes(b"%PDF")
     found = fit(tmp_path)
     assert_same(found, study)
-    assert codes(found) == {"files_skipped"} and warned(found, "1 file", "codebook.pdf")
+    assert set(codes(found)) == {"files_skipped"} and warned(found, "1 file", "codebook.pdf")
 
 
 @pytest.mark.parametrize("kind", ["parquet", "csv"])

@@ -112,7 +112,7 @@ def test_ambiguous_day_and_month(panel, study):
 @pytest.mark.parametrize(
     ("periods", "gap"),
     [
-        ([10 * year + quarter for year, quarter in QUARTERS], "20104 and 20111"),
+        ([20101, 20102, 20103, 20104, 20112, 20113, 20114, 20121], "20104 and 20112"),
         ([date(2024, 1, day) for day in (2, 3, 4, 5, 8, 9, 10, 11)], "2024-01-05 and 2024-01-08"),
         ([1990, 1992, 1994, 1996, 1998, 2002, 2004, 2006], "1998 and 2002"),
     ],

@@ -1,0 +1,135 @@
+"""Readings of adoption dates that are guesses, counted by block and then put into words."""
+
+from __future__ import annotations
+
+from collections import Counter
+from datetime import date
+
+import numpy as np
+
+from fdid_polars.base.arrays import Ints
+from fdid_polars.base.notices import Notice
+from fdid_polars.base.phrases import argument, counted
+from fdid_polars.io.dates import days_of
+from fdid_polars.io.periods import Periods
+from fdid_polars.io.placing import Placed
+from fdid_polars.spec.options import Options
+
+Counts = Counter[tuple[str, str]]
+
+ZERO_ADOPTION = ("zero", "adoption")
+_PART_WAY = ("part-way", "adoption")
+_IN_LAST_PERIOD = ("part-way in the last period", "adoption")
+_BEFORE_END = ("before a period's end", "adoption")
+_HOURS_LATE = ("hours late", "adoption")
+_VAGUE = ("vague", "adoption")
+_SERIAL = ("serial", "adoption")
+_ASSUMED = ("assumed", "adoption")
+_CODE = "code for never"
+_ZERO_DATES = {
+    days_of(day): day.isoformat()
+    for day in (
+        *(date(year, 1, 1) for year in (1, 1753, 1900, 1904, 1960, 1970)),
+        *(date(1899, 12, day) for day in (30, 31)),
+    )
+}
+"""What databases, spreadsheets and statistics programs make of 0."""
+
+
+def adoption_tally(placed: Placed, units: Ints, cohort: Ints, options: Options) -> Counts:
+    """``units`` and ``cohort`` are given for each distinct adoption date."""
+    keys, periods, part_way = placed.keys, placed.periods, placed.after_period_start
+    numbers = options.first_treated is not None and periods.axis.scale == "number"
+    doubts = {
+        _PART_WAY: part_way,
+        _IN_LAST_PERIOD: part_way & (cohort == periods.never),
+        _BEFORE_END: placed.before_period_end,
+        _HOURS_LATE: placed.hours_late,
+        _VAGUE: placed.vague,
+        _SERIAL: placed.from_count,
+        _ASSUMED: np.isfinite(keys) & (periods.axis.assumption is not None),
+        ZERO_ADOPTION: (keys == 0) & (cohort < periods.never) & numbers,
+    }
+    early = keys[(keys < periods.keys[0]) & (options.first_treated is not None)]
+    if periods.axis.scale == "date":
+        codes = {key: _ZERO_DATES[key] for key in early.tolist() if key in _ZERO_DATES}
+    else:
+        negative = early[(early < 0) & np.isfinite(early) & (periods.keys[0] >= 0)]
+        codes = {key: f"{key:.15g}" for key in negative.tolist()}
+    doubts |= {(_CODE, text): keys == key for key, text in codes.items()}
+    return Counter({doubt: int(units[found].sum()) for doubt, found in doubts.items()})
+
+
+def adoption_notices(tally: Counts, periods: Periods, options: Options) -> list[Notice]:
+    noun = "row" if options.cross_sections else "unit"
+    amount = {doubt: counted(count, noun) for doubt, count in (+tally).items()}
+    column, notices = repr(options.first_treated), []
+    if _PART_WAY in amount:
+        notices.append(_part_way(amount[_PART_WAY], amount.get(_IN_LAST_PERIOD), options))
+    if _BEFORE_END in amount:
+        text = (
+            f"Treatment starts part-way through a period for {amount[_BEFORE_END]}, before the "
+            "date that names it. That period counts as their first treated one, though it is only "
+            "partly treated; to count the next, give their adoption dates as that one's."
+        )
+        notices.append(Notice("partial_period", text))
+    if _HOURS_LATE in amount:
+        text = (
+            f"For {amount[_HOURS_LATE]}, treatment starts at a midnight a few hours after a "
+            f"period, such as {periods.label(0)}. If the periods are midnights in another time "
+            f"zone, convert column {options.time!r} to that zone."
+        )
+        notices.append(Notice("time_zone", text))
+    if _VAGUE in amount:
+        text = (
+            f"For {amount[_VAGUE]}, the date of treatment names a stretch of several periods, and "
+            "is read as its first day. If treatment starts later, give the exact date."
+        )
+        notices.append(Notice("assumed_time", text))
+    if _SERIAL in amount:
+        text = (
+            f"For {amount[_SERIAL]}, column {column} is read as a date that a spreadsheet or a "
+            f"program wrote as a number. If it is a code, name it with {argument('never_treated')}."
+        )
+        notices.append(Notice("assumed_time", text))
+    if _ASSUMED in amount:
+        text = f"{periods.axis.assumption} This dates the treatment of {amount[_ASSUMED]}."
+        notices.append(Notice("assumed_time", text))
+    if ZERO_ADOPTION in amount:
+        text = (
+            f"Column {column} is 0 for {amount[ZERO_ADOPTION]}, and 0 is not before the first "
+            "period, so it is read as a date. If it means never treated, pass "
+            f"{argument('never_treated', _with(options, 0))}."
+        )
+        notices.append(Notice("never_treated_code", text))
+    codes = sorted(subject for kind, subject in amount if kind == _CODE)
+    if len(codes) == 1:  # Several are more likely to be real dates.
+        code = codes[0] if periods.axis.scale == "date" else _number(codes[0])
+        text = (
+            f"Column {column} is {codes[0]} for {amount[_CODE, codes[0]]}, which is read as "
+            "treated before the first period. If it means never treated, pass "
+            f"{argument('never_treated', _with(options, code))}."
+        )
+        notices.append(Notice("never_treated_code", text))
+    return notices
+
+
+def _part_way(amount: str, in_last: str | None, options: Options) -> Notice:
+    text = f"Treatment starts part-way through a period for {amount}. "
+    if options.partial_period == "treated":
+        return Notice("partial_period", f"{text}That period counts as their first treated one.")
+    last = "" if in_last is None else f", and {in_last} from the last period as never treated"
+    return Notice(
+        "partial_period",
+        f"{text}They count as first treated in the next period{last}, so a period that counts as "
+        f"untreated is partly treated. {argument('partial_period', 'treated')} counts that period "
+        "as their first.",
+    )
+
+
+def _with(options: Options, code: object) -> object:
+    return [*options.never_treated, code] if options.never_treated else code
+
+
+def _number(text: str) -> float:
+    return int(text) if text.lstrip("-").isdigit() else float(text)
