@@ -8,7 +8,7 @@ from fdid_polars.base.errors import ArgumentError, DesignError, PanelError
 from fdid_polars.base.phrases import argument, counted, either, joined
 from fdid_polars.estimate.first_pass import FirstPass
 from fdid_polars.io import faults
-from fdid_polars.io.adoption_notices import ZERO_ADOPTION
+from fdid_polars.io.adoption_notices import adoption_notices
 from fdid_polars.io.columns import Columns
 from fdid_polars.io.periods import Periods
 from fdid_polars.spec.combinations import CROSS_SECTIONS
@@ -42,7 +42,7 @@ def check_baseline(columns: Columns, periods: Periods) -> None:
 
 def check_groups(options: Options, periods: Periods, first: FirstPass) -> None:
     cohorts = sorted(group for group in first.groups if group != periods.never)
-    context = _context(options, first.counts.tally)
+    context = _context(options, periods, first.counts.tally)
     if not cohorts:
         subject = f"{argument('start', options.start)} and " if options.one_date else ""
         raise DesignError(
@@ -103,13 +103,13 @@ def _span(options: Options, periods: Periods) -> str:
     return f"{options.time} runs from {periods.label(0)} to {periods.label(len(periods) - 1)}"
 
 
-def _context(options: Options, tally: faults.Tally) -> str:
+def _context(options: Options, periods: Periods, tally: faults.Tally) -> str:
     reasons = [
         f"{counted(count, draws_noun(options))}: {reason}"
         for (kind, reason), count in sorted((+tally).items())
         if kind == faults.LEFT_OUT
     ]
     context = f" Left out were {joined(reasons)}." if reasons else ""
-    if tally[ZERO_ADOPTION]:
-        context += f" If 0 means never treated, pass {argument('never_treated', 0)}."
+    for notice in adoption_notices(tally, periods, options):
+        context += f" {either(notice.text, notice._command_text)}"
     return context

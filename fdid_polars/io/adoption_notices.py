@@ -17,7 +17,7 @@ from fdid_polars.spec.options import Options
 
 Counts = Counter[tuple[str, str]]
 
-ZERO_ADOPTION = ("zero", "adoption")
+_ZERO = ("zero", "adoption")
 _PART_WAY = ("part-way", "adoption")
 _IN_LAST_PERIOD = ("part-way in the last period", "adoption")
 _BEFORE_END = ("before a period's end", "adoption")
@@ -48,7 +48,7 @@ def adoption_tally(placed: Placed, units: Ints, cohort: Ints, options: Options) 
         _VAGUE: placed.vague,
         _SERIAL: placed.from_count,
         _ASSUMED: np.isfinite(keys) & (periods.axis.assumption is not None),
-        ZERO_ADOPTION: (keys == 0) & (cohort < periods.never) & numbers,
+        _ZERO: (keys == 0) & (cohort < periods.never) & numbers,
     }
     early = keys[(keys < periods.keys[0]) & (options.first_treated is not None)]
     if periods.axis.scale == "date":
@@ -95,9 +95,9 @@ def adoption_notices(tally: Counts, periods: Periods, options: Options) -> list[
     if _ASSUMED in amount:
         text = f"{periods.axis.assumption} This dates the treatment of {amount[_ASSUMED]}."
         notices.append(Notice("assumed_time", text))
-    if ZERO_ADOPTION in amount:
+    if _ZERO in amount:
         text = (
-            f"Column {column} is 0 for {amount[ZERO_ADOPTION]}, and 0 is not before the first "
+            f"Column {column} is 0 for {amount[_ZERO]}, and 0 is not before the first "
             "period, so it is read as a date. If it means never treated, pass "
             f"{argument('never_treated', _with(options, 0))}."
         )

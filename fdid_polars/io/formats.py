@@ -44,6 +44,13 @@ def has_data_suffix(name: str) -> bool:
     return _suffix(name) in _BY_SUFFIX
 
 
+def without_suffixes(path: str) -> str:
+    """What a file's name shares with its copies in other formats, and with its backups."""
+    stem, suffix = os.path.splitext(path.rstrip("~"))
+    known = (*_BY_SUFFIX, *compression.SUFFIXES, ".bak", ".tmp", ".old", ".txt", ".json")
+    return without_suffixes(stem) if suffix.lower() in known else stem + suffix
+
+
 def file_format(path: str) -> str:
     named = _BY_SUFFIX.get(_suffix(path))
     if is_url(path):

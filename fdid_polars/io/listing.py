@@ -18,12 +18,12 @@ from fdid_polars.base.errors import FileError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import counted, joined
 from fdid_polars.io import table_formats
-from fdid_polars.io.formats import has_data_suffix, is_url
+from fdid_polars.io.formats import has_data_suffix, is_url, without_suffixes
 from fdid_polars.io.hive import Key, typed_keys
 from fdid_polars.io.reading import reading
 
 _MARKER = re.compile(
-    r"_temporary|_tmp.*|_spark_metadata|\.(spark|hive)-staging.*|\._.*|~\$.*|.*_\$folder\$|.*\.crc"
+    r"_temporary|_tmp.*|_logs|_spark_metadata|\.(spark|hive)-staging.*|\._.*|~\$.*|.*_\$folder\$|.*\.crc"
     r"|\.(git|svn|hg|dvc|ipynb_checkpoints|trash.*)|__macosx|__pycache__|thumbs\.db|desktop\.ini"
     r"|(readme|licen[cs]e|changelog|manifest)(\.(md|txt|rst))?",
     re.IGNORECASE,
@@ -32,8 +32,11 @@ _DOCUMENT = re.compile(
     r".*\.(md|rst|pdf|docx?|pptx?|html?|tex|png|jpe?g|svg|py|r|rmd|do|sql|sh|ipynb|ya?ml|toml|log)",
     re.IGNORECASE,
 )
-_SIDECAR = re.compile(r"[._](?!\d)(?!part)[^=]*")
-"""Such as _SUCCESS, _metadata or .DS_Store, unless it has the extension of a table."""
+_SIDECAR = re.compile(
+    r"_(success|failed|started|committed|manifest|(common_)?metadata).*|_.*\.txt|\.(?!part|\d).*",
+    re.IGNORECASE,
+)
+"""Such as _SUCCESS or .DS_Store, unless it has the extension of a table."""
 _FILE_URL = re.compile(r"^file:(//(localhost)?)?(?=/)")
 
 
@@ -75,11 +78,22 @@ def list_files(data: Any) -> Listing:
         found = [replace(file, keys=own) for file, own in zip(found, keys, strict=True)]
         _check_distinct(found)
         files = [part for file in found for part in _parts(file)]
-    if not finder.documents:
-        return Listing(files, ())
-    skipped = list(dict.fromkeys(finder.documents))
-    text = f"{counted(len(skipped), 'file')} not read, being no table: {joined(skipped, 5)}."
-    return Listing(files, (Notice("files_skipped", text),))
+    return Listing(files, (*_skipped(finder.documents), *_likely_copies(found)))
+
+
+def _skipped(documents: list[str]) -> list[Notice]:
+    names = list(dict.fromkeys(documents))
+    text = f"Not read, as being no table: {counted(len(names), 'file')} ({joined(names, 5)})."
+    return [Notice("files_skipped", text)] if names else []
+
+
+def _likely_copies(files: list[DataFile]) -> list[Notice]:
+    seen: dict[str, str] = {}
+    for path in (file.path for file in files if not file.named):
+        if (first := seen.setdefault(without_suffixes(path), path)) != path:
+            text = f"Both {first} and {path} are read. If one is a copy, move it out of the folder."
+            return [Notice("similar_files", text)]
+    return []
 
 
 @dataclass
@@ -138,7 +152,7 @@ class _Finder:
             raise FileError(f"{path} is a broken link, or no ordinary file; repair or remove it.")
         elif not hidden:
             yield path
-        elif not name.endswith(".json"):  # Logs and manifests.
+        elif os.path.getsize(path) and not name.endswith(".json"):  # Flags, logs and manifests.
             raise FileError(
                 f"{path} may be data, but a name that starts with '_' or '.' hides it. Rename it "
                 "if it is part of the panel, and move it out of the folder if not."

@@ -178,8 +178,17 @@ class Periods:
         return np.concatenate([[0.0], np.cumsum(np.where(snapped > 0, snapped, relative))])
 
     def first_gap(self) -> tuple[str, str] | None:
-        uneven = np.flatnonzero(np.abs(np.diff(self.positions) - 1) > 1e-9)
-        return (self.label(uneven[0]), self.label(uneven[0] + 1)) if len(uneven) else None
+        """The periods around it. Where codes may be the cause, it says how they are read."""
+        steps = np.diff(self.positions)
+        if not len(uneven := np.flatnonzero(np.abs(steps - 1) > 1e-9)):
+            return None
+        at, reading = int(uneven[0]), None
+        if isinstance(self.coding, codings.PartsOfYears | codings.Weeks):
+            reading = self.coding.name
+        elif self.axis.scale == "number" and (self.calendar is None or steps.max() > 30):
+            reading = "plain numbers"
+        note = f" (read as {reading}; if they code other dates, write the dates)" * bool(reading)
+        return self.label(at), self.label(at + 1) + note
 
     @property
     def slack(self) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.base.errors import ArgumentError, import_extra
+from fdid_polars.io.cells import Locate
 from fdid_polars.io.source import ReadOptions, is_path, open_source
 from fdid_polars.run.progress import Progress
 from fdid_polars.run.remote import PARTITION_ROWS, Bucketed, Parts, Tagged
@@ -51,6 +52,7 @@ class DaskMachines:
         source = open_source(data, options.roles, ReadOptions(options.encoding, options.sheet))
         self.schema, self.notices = source.frame.collect_schema(), source.notices
         self.untyped, self.semicolons = source.untyped, source.semicolons
+        self.locate: Locate | None = source.locate
         self.workers = max(sum(client.nthreads().values()), 1)
         self._pieces = source.pieces(options.block_rows or PARTITION_ROWS)
         self._scheduler = _Scheduler(client, Progress(options.progress))

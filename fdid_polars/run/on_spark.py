@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from fdid_polars.base.errors import FdidError, import_extra
 from fdid_polars.base.notices import Notice
+from fdid_polars.io.cells import Locate
 from fdid_polars.io.headers import column_positions
 from fdid_polars.kernels.block import ReadAgain
 from fdid_polars.run.any_order import joined
@@ -41,6 +42,7 @@ _SETTINGS: WeakKeyDictionary[Any, SharedSetting] = WeakKeyDictionary()
 class SparkMachines:
     untyped = semicolons = False
     notices: tuple[Notice, ...] = ()
+    locate: Locate | None = None
 
     def __init__(self, frame: Any, options: Options) -> None:
         positions = column_positions(frame.columns, options.roles, "the Spark DataFrame")

@@ -15,6 +15,7 @@ import polars as pl
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.notices import Notice
 from fdid_polars.io import faults
+from fdid_polars.io.cells import Locate
 from fdid_polars.io.columns import Columns, read_columns
 from fdid_polars.io.periods import Periods, UnseenPeriod
 from fdid_polars.io.reading import batches
@@ -62,6 +63,7 @@ class Machines(Protocol):
     untyped: bool
     semicolons: bool
     notices: tuple[Notice, ...]
+    locate: Locate | None
     workers: int
 
     def reduce_rows(self, task: Callable[[pl.LazyFrame], Any], roles: list[str] | None) -> Any:
@@ -93,6 +95,7 @@ class RemoteRunner:
             machines.semicolons,
             self.reduce_rows,
             inspect_labels=inspect_labels,
+            locate=machines.locate,
         )
         return replace(columns, notices=machines.notices + columns.notices)
 

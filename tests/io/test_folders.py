@@ -109,7 +109,7 @@ def test_hive_folders_beside_markers(panel, study, tmp_path, kind):
         assert not found.notices
 
 
-@pytest.mark.parametrize("name", ["_late.parquet", ".late.csv", "_old/late.parquet", "_00001_0"])
+@pytest.mark.parametrize("name", ["_late.parquet", ".late.csv", "_old/late.parquet", "_late"])
 def test_hidden_data_is_named(panel, study, tmp_path, name):
     early, late = halves(panel)
     write(early, tmp_path / "early.parquet")
@@ -125,6 +125,13 @@ def test_a_stray_file_is_named(panel, study, tmp_path, content):
     (tmp_path / "stray").write_bytes(content)
     refusal(tmp_path, "stray", "by a glob")
     assert_same(fit(f"{tmp_path}/*.parquet"), study)
+
+
+@pytest.mark.parametrize("name", ["panel.parquet", "panel.csv.bak"])
+def test_a_likely_copy_is_named(panel, tmp_path, name):
+    write(panel, tmp_path / "panel.csv")
+    write(panel, tmp_path / name, "csv" if "csv" in name else None)
+    assert warned(fit(tmp_path, unit=None), name, "If one is a copy")
 
 
 def test_a_document_is_skipped_with_a_notice(panel, study, tmp_path):
@@ -281,3 +288,6 @@ def test_dask_reads_the_same_files(panel, study, tmp_path, delta):
     with distributed.Client(**cluster, host="127.0.0.1", protocol="tcp") as client:
         for data in (root.as_uri(), texts, delta):
             assert_same(fit(data, client=client, block_rows=50), study)
+        texts = panel.cast({"start": pl.String})
+        faulty = hive(changed(texts, "start", ID == 2, "#REF!"), tmp_path / "faulty", kind="csv")
+        refusal(faulty, "'#REF!' (row 3 of", "year=2001", client=client)
