@@ -47,7 +47,7 @@ def adoption_tally(placed: Placed, units: Ints, cohort: Ints, options: Options) 
         _HOURS_LATE: placed.hours_late,
         _VAGUE: placed.vague,
         _SERIAL: placed.from_count,
-        _ASSUMED: np.isfinite(keys) & (periods.axis.assumption is not None),
+        _ASSUMED: placed.assumed,
         _ZERO: (keys == 0) & (cohort < periods.never) & numbers,
     }
     early = keys[(keys < periods.keys[0]) & (options.first_treated is not None)]

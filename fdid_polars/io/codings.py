@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Protocol
 
+import numpy as np
+
+from fdid_polars.base.arrays import Floats
 from fdid_polars.io.dates import days_of, month_start, to_datetime, to_moment
 
 _FIRST_YEAR, _LAST_YEAR = 1600, 2400
@@ -35,7 +38,9 @@ class Years:
     days = 365.25
 
     def day(self, code: float) -> float | None:
-        return _day_of_month(12 * code) if _FIRST_YEAR <= code <= _LAST_YEAR else None
+        if not _FIRST_YEAR <= code <= _LAST_YEAR:
+            return None
+        return _day_of_month(12 * float(exact_months(np.array(code))))
 
     def code(self, day: float) -> float:
         return _month_of_day(day) / 12
@@ -175,6 +180,13 @@ SHORT_COUNTS: tuple[Coding, ...] = (
 )
 COUNTS = (ANY_SERIAL, *UNIX_TIMES, *SHORT_COUNTS)
 """Codings that only the dates in another column can tell apart."""
+
+
+def exact_months(years: Floats) -> Floats:
+    """Fractions of years, where 2010.08 and 2010.083 are February again."""
+    exact = np.round(12 * years) / 12
+    is_rounded = np.any([years == np.round(exact, digits) for digits in (2, 3, 4)], axis=0)
+    return np.where(is_rounded, exact, years)
 
 
 def fits(coding: Coding, codes: Sequence[float]) -> bool:

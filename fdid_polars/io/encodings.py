@@ -34,6 +34,7 @@ _OTHERS = {
     "mac_roman": "Mac Roman",
     "cp850": "DOS Western",
 }
+_LATIN = ("mac_roman", "cp1250", "cp850", "cp1254")
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){2}")
 _SAMPLE_LINES = 500
 
@@ -84,7 +85,7 @@ def wrong_encoding(path: str, given: str | None, wanted: list[str]) -> FileError
 def _advice(path: str, wanted: list[str]) -> str:
     likely = _likely_encoding(path, wanted)
     if likely is None:
-        return f"If the file is whole, name its encoding with {argument('encoding')}."
+        return f"If it is text, and whole, name its encoding with {argument('encoding')}."
     name = _OTHERS.get(likely, likely)
     return f"It looks like {name}; if so, pass {argument('encoding', likely)}."
 
@@ -96,9 +97,12 @@ def _likely_encoding(path: str, wanted: list[str]) -> str | None:
 
     lines = _accented_lines(path)
     sample = b"".join(lines.values())
-    if not (spelling := _spelling(lines, wanted)) and not _OTHER_SCRIPT.search(sample):
-        spelling = [WESTERN] if _decodes(sample, WESTERN) else []
-    possible = spelling or [name for name in _OTHERS if _decodes(sample, name)]
+    if b"\0" in sample:
+        return None
+    names = _OTHERS if _OTHER_SCRIPT.search(sample) else (WESTERN, *_LATIN)
+    possible = _spelling(lines, wanted) or [name for name in names if _decodes(sample, name)]
+    if WESTERN in possible:
+        return WESTERN
     # Digits and separators would drown the few letters that tell encodings apart.
     words = dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", sample))
     best = from_bytes(b" ".join(words), cp_isolation=possible).best() if possible else None

@@ -45,6 +45,8 @@ class TimeAxis:
     """How long a stretch the vaguest adoption date names."""
     assumption: str | None = None
     """What had to be assumed to place the adoption dates."""
+    assumes_midnights: bool = True
+    """False where a midnight is beyond doubt: it names a day, and so do the periods."""
 
 
 def check_period_count(count: int, column: str) -> None:

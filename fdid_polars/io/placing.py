@@ -39,11 +39,12 @@ class Placed:
                 if other is not None:
                     named_days[place] = other.days
                     from_count[place] = other not in codings.WITH_YEAR
-        nearest = periods.keys.take(
-            np.searchsorted(periods.keys, keys - periods.slack), mode="clip"
-        )
-        is_near = np.abs(keys - nearest) <= periods.slack
-        return cls(periods, np.where(is_near, nearest, keys), named_days, from_count)
+        own, exact = periods.keys, keys
+        if periods.coding is codings.YEARS:
+            own, exact = codings.exact_months(own), codings.exact_months(keys)
+        nearest = np.minimum(np.searchsorted(own, exact - periods.slack), len(own) - 1)
+        is_near = np.abs(exact - own[nearest]) <= periods.slack
+        return cls(periods, np.where(is_near, periods.keys[nearest], keys), named_days, from_count)
 
     def effective(self, partial_period: str) -> Floats:
         """Keys such that treatment counts from the first period at or after each."""
@@ -84,6 +85,15 @@ class Placed:
             return np.zeros(len(self.keys), dtype=bool)
         step = np.diff(calendar.times).min(initial=np.inf)
         return np.asarray((self.named_days > 1.5 * step) & (self._next < len(calendar.times)))
+
+    @property
+    def assumed(self) -> Mask:
+        """Dates whose place rests on the axis's assumption."""
+        axis, finite = self.periods.axis, np.isfinite(self.keys)
+        has_clock = np.where(finite, self.keys, 0) % 1 > 0
+        return np.asarray(
+            finite & (axis.assumption is not None) & (has_clock | axis.assumes_midnights)
+        )
 
     @property
     def _next(self) -> Ints:

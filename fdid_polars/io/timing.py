@@ -83,9 +83,8 @@ def _adoption_by_type(
             for own in ([instant] if zone_of(dtype) is None else [local, instant])
         )
         key = pl.when(~pl.any_horizontal(matches)).then(key)
-    both_have_clocks = dtype == pl.Datetime and schema["time"] == pl.Datetime
-    if both_have_clocks and (zone_of(dtype) is not None) != time.is_zoned:
-        axis = replace(axis, assumption=_one_clock(options.roles["adoption"], options.time))
+    if dtype == pl.Datetime and (zone_of(dtype) is not None) != time.is_zoned:
+        axis = _on_one_clock(axis, options.roles["adoption"], schema["time"] != pl.Date)
     return axis, key
 
 
@@ -137,7 +136,8 @@ def _place(
     if time.axis.scale == "date":
         axis, keys = _among_dates(moments, time, name)
         if _clocks_differ(moments, time, is_column):
-            axis = replace(axis, assumption=_one_clock(name, axis.column))
+            hours = time.is_zoned or not time.moments or any(one.key % 1 for one in time.moments)
+            axis = _on_one_clock(axis, name, hours)
     else:
         axis, keys = _among_numbers(moments, time)
     lengths = [moment.end - moment.key for moment in moments if moment.end is not None]
@@ -165,8 +165,7 @@ def _clocks_differ(moments: Sequence[Moment], time: TimeColumn, is_column: bool)
     if time.is_zoned:
         # A plain date, or an option spelled as the periods print, is on their clock beyond doubt.
         return is_column and any(one.instant is None and one.key % 1 for one in moments)
-    has_clock = not time.moments or any(one.key % 1 for one in time.moments)
-    return has_clock and any(one.instant is not None for one in moments)
+    return any(one.instant is not None for one in moments)
 
 
 def _among_numbers(
@@ -206,11 +205,12 @@ def _assuming(axis: TimeAxis, coding: Coding, name: str) -> TimeAxis:
     return replace(axis, assumption=text)
 
 
-def _one_clock(one: str, other: str) -> str:
-    return (
-        f"Only one of {one!r} and {other!r} has a time zone, and both are read on its clock; if "
-        "that is wrong, give each its zone."
+def _on_one_clock(axis: TimeAxis, name: str, periods_have_hours: bool) -> TimeAxis:
+    text = (
+        f"Only one of {name!r} and {axis.column!r} has a time zone, and both are read on its "
+        "clock; if that is wrong, give each its zone."
     )
+    return replace(axis, assumption=text, assumes_midnights=periods_have_hours)
 
 
 def _unreadable(options: Options, cells: Cells, value: Any, count: int = 1) -> PanelError:

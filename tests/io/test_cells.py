@@ -318,6 +318,12 @@ def test_another_encoding_is_named(panel, tmp_path, encoding):
         assert set(codes(found)) == {"encoding"}
 
 
+def test_an_old_mac_file_is_not_taken_for_another_script(panel, tmp_path):
+    table = changed(panel, "region", pl.col("region") == "east", "Genève, Besançon")
+    (tmp_path / "panel.csv").write_bytes(table.write_csv().encode("mac_roman"))
+    refusal(tmp_path / "panel.csv", "encoding='mac_roman'")
+
+
 def test_two_encodings_in_one_file(panel, tmp_path):
     table = changed(panel, "region", pl.col("region") == "east", "Zürich")
     late = table[240:].write_csv(include_header=False).encode("cp1252")

@@ -115,6 +115,21 @@ def test_even_periods_have_no_gap(panel, study, periods):
     assert not found.notices
 
 
+@pytest.mark.parametrize("digits", [2, 3, 12])
+def test_months_as_rounded_fractions_of_years(panel, study, digits):
+    exact = [day.year + (day.month - 1) / 12 for day in MONTHS]
+    rounded = [round(year, digits) for year in exact]
+    for pair in ((rounded, MONTHS), (MONTHS, rounded), (rounded, exact), (exact, rounded)):
+        assert_same(found := fit(dated(panel, *pair)), study)
+        assert not found.notices
+
+
+def test_plain_dates_beside_instants(panel):
+    evenings = [midnight(day, BERLIN).astimezone(UTC) for day in DAYS]
+    for adoption in (evenings, [one.isoformat() for one in evenings]):
+        assert warned(fit(dated(panel, DAYS, adoption)), "has a time zone", "40 units")
+
+
 def test_calendar_spacing_counts_coded_months(panel):
     holed = panel.filter(START != 2006, YEAR != 2006)
     table = dated(holed, spelled(MONTHS, "201103"))
