@@ -85,11 +85,13 @@ def test_the_references_defaults_are_the_real_ones():
     assert {name: ast.literal_eval(text) for name, text in stated.items()} == expected
 
 
-def test_the_reference_lists_every_notice_code():
+def test_every_notice_code_is_in_the_reference_or_on_inputs():
     sources = "".join(file.read_text("utf-8") for file in ROOT.glob("fdid_polars/**/*.py"))
     codes = set(re.findall(r'Notice\(\s*"(\w+)"', sources))
     assert "few_clusters" in codes
-    assert not codes - set(re.findall(r"`(\w+)`", PAGES["reference.md"].read_text("utf-8")))
+    pages = "".join(PAGES[name].read_text("utf-8") for name in ("reference.md", "inputs.md"))
+    undocumented = codes - set(re.findall(r"`(\w+)`", pages))
+    assert not undocumented
 
 
 @pytest.mark.parametrize("name", PAGES)
