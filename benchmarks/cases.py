@@ -1,6 +1,6 @@
 """The panels that the speed benchmarks use."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,27 +21,80 @@ class Case:
     options: dict = field(default_factory=dict)
     most_floors: float | None = None
     least_speedup: float | None = None
+    contender: str = "fdid"
+    fewer_units: int = 1
+    most_gb: float | None = None
 
+
+FULL = StaggeredDesign(EIGHT, covariates=2, clusters=3000, weights=True)
+ADJUSTED = {"covariates": ["x1", "x2"], "weights": "weight", "cluster": "cluster"}
+MONTHLY = StaggeredDesign(np.linspace(51, 149, 50).astype(int), periods=200, missing=0.05)
+LAZY = {"engine": "lazy"}
 
 CASES = {
-    "unit": Case("Sorted by unit", ONE, most_floors=3, least_speedup=10),
-    "period": Case("Sorted by period", ONE, "period", most_floors=8, least_speedup=8),
-    "shuffled": Case("Shuffled", ONE, "shuffled", most_floors=8, least_speedup=10),
+    "unit": Case("Sorted by unit", ONE, most_floors=2, least_speedup=20),
+    "period": Case("By period", ONE, "period", most_floors=3.5, least_speedup=10),
+    "shuffled": Case("Shuffled", ONE, "shuffled", most_floors=4, least_speedup=10),
     "clusters": Case(
-        "Sorted; 8 cohorts, 3 covariates, 3,000 clusters",
-        StaggeredDesign(EIGHT, covariates=3, clusters=3000),
-        options={"covariates": ["x1", "x2", "x3"], "cluster": "cluster"},
-        most_floors=12,
+        "8 cohorts, two covariates, weights, 3,000 clusters",
+        FULL,
+        options=ADJUSTED,
+        most_floors=4,
         least_speedup=10,
     ),
-    "missing": Case(
-        "Sorted; 8 cohorts, 10% of rows missing, string ids",
-        StaggeredDesign(EIGHT, missing=0.1),
-        ids="text",
-        most_floors=12,
+    "robust": Case(
+        "The same, doubly robust",
+        FULL,
+        options=ADJUSTED | {"estimator": "doubly_robust"},
+        most_floors=15,
         least_speedup=10,
     ),
-    "sparse": Case("Shuffled, ids spread over 64 bits", ONE, "shuffled", ids="sparse"),
+    "sparse": Case("Random 64-bit ids, shuffled", ONE, "shuffled", "sparse", most_floors=6),
+    "text": Case(
+        "Text ids, by period, a tenth of the rows missing",
+        replace(ONE, missing=0.1),
+        "period",
+        "text",
+        most_floors=6,
+    ),
+    "monthly": Case(
+        "200 months, 50 cohorts, 5% missing, window (-24, 24)",
+        MONTHLY,
+        options={"window": [-24, 24]},
+        most_floors=6,
+        fewer_units=10,
+    ),
+    "sections": Case(
+        "Repeated cross-sections, 3,000 clusters",
+        StaggeredDesign(EIGHT, clusters=3000),
+        "period",
+        "none",
+        {"unit": None, "cluster": "cluster"},
+        most_floors=3,
+    ),
+    "levels": Case(
+        "`by=` with ten levels, against one fit as the floor",
+        ONE,
+        options={"by": "level"},
+        most_floors=1.5,
+    ),
+    "lazy": Case(
+        '`engine="lazy"`', ONE, options=LAZY, most_floors=20, least_speedup=1, most_gb=2.5
+    ),
+    "lazy-full": Case(
+        "The same, with 8 cohorts, covariates, weights, clusters and holes",
+        replace(FULL, missing=0.1),
+        options=ADJUSTED | LAZY,
+    ),
+    "steps": Case(
+        "`long_differences`, `scores`, `covariance_surface`", ONE, most_floors=60, contender="steps"
+    ),
+    "steps-full": Case(
+        "The same steps, with 8 cohorts, covariates, weights, clusters and holes",
+        replace(FULL, missing=0.1),
+        options=ADJUSTED,
+        contender="steps",
+    ),
 }
 
 
@@ -49,14 +102,18 @@ def write(case, units, folder):
     """Write the panel as Parquet files in a new folder, never holding much of it in memory."""
     folder = Path(folder)
     folder.mkdir(parents=True)
-    source = case.design.write_parquet(folder / "panel.parquet", units)
-    if case.order == "unit" and case.ids == "consecutive":
+    source = case.design.write_parquet(folder / "panel.parquet", units // case.fewer_units)
+    if case.order == "unit" and case.ids == "consecutive" and "by" not in case.options:
         return folder
     rows, unit = pl.scan_parquet(source), pl.col("unit")
     if case.ids == "text":
         rows = rows.with_columns("P" + unit.cast(pl.String).str.zfill(9))
     if case.ids == "sparse":
         rows = rows.with_columns(unit.hash())
+    if case.ids == "none":
+        rows = rows.drop("unit")
+    if "by" in case.options:
+        rows = rows.with_columns(level=(unit.hash() % 10).cast(pl.Int64))
     if case.order == "unit":
         rows.sink_parquet(folder / "rows.parquet")
     elif case.order == "period":

@@ -29,8 +29,32 @@ def fdid(data, options):
     import fdid_polars as fd
 
     def job():
-        study = fd.event_study(data, **COLUMNS, first_treated="first_treated", **options)
+        study = fd.event_study(data, **COLUMNS | options, first_treated="first_treated")
+        study = study[0] if "by" in options else study
         return by_time(study.event_time, study.estimate, study.std_error)
+
+    return job
+
+
+def one_level(data, options):
+    """One fit of all rows, for comparison with ``by=``."""
+    return fdid(data, {name: value for name, value in options.items() if name != "by"})
+
+
+def steps(files, options):
+    import polars as pl
+
+    from fdid_polars import lazy
+
+    def job():
+        covariates, weights = options.get("covariates", []), options.get("weights")
+        keep = [name for name in (*covariates, weights, options.get("cluster")) if name]
+        differences = lazy.long_differences(
+            pl.scan_parquet(files), **COLUMNS, first_treated="first_treated", keep=keep
+        )
+        scores = lazy.scores(differences, covariates=covariates, weights=weights)
+        lazy.covariance_surface(scores, cluster=options.get("cluster")).collect()
+        return {}
 
     return job
 
@@ -52,11 +76,14 @@ def on_spark(files, options):
 
 def diff_diff(files, options):
     import pandas as pd
-    from diff_diff import CallawaySantAnna
+    from diff_diff import CallawaySantAnna, SurveyDesign
 
     def job():
+        weights, cluster = options.get("weights"), options.get("cluster")
         model = CallawaySantAnna(
-            estimation_method="reg", base_period="universal", cluster=options.get("cluster")
+            estimation_method=method(options),
+            base_period="universal",
+            cluster=None if weights else cluster,
         )
         fitted = model.fit(
             pd.read_parquet(files),
@@ -64,6 +91,7 @@ def diff_diff(files, options):
             first_treat="first_treated",
             covariates=options.get("covariates"),
             aggregate="event_study",
+            survey_design=SurveyDesign(weights=weights, psu=cluster) if weights else None,
         )
         effects = fitted.event_study_effects
         return {float(e): (row["effect"], row["se"]) for e, row in effects.items()}
@@ -72,27 +100,22 @@ def diff_diff(files, options):
 
 
 def moderndid(files, options):
+    """It clusters only in its bootstrap, and is spared that."""
     import moderndid
     import polars as pl
 
     def job():
-        panel = pl.read_parquet(files)
-        if panel["unit"].dtype == pl.String:  # It takes numeric ids only.
-            panel = panel.with_columns(pl.col("unit").rle_id().cast(pl.Int64))
-        # Its option for unbalanced panels fails, and its default drops every incomplete unit. So
-        # those go in as repeated cross-sections, which uses all rows.
-        balanced = panel.height == panel["unit"].n_unique() * panel["time"].n_unique()
         cells = moderndid.att_gt(
-            panel,
+            pl.read_parquet(files),
             yname="y",
             tname="time",
-            idname="unit" if balanced else None,
+            idname="unit",
             gname="first_treated",
             xformla="~" + "+".join(options.get("covariates", ["1"])),
-            est_method="reg",
+            weightsname=options.get("weights"),
+            est_method=method(options),
             base_period="universal",
             cband=False,
-            panel=balanced,
         )
         events = moderndid.aggte(cells, type="dynamic", cband=False)
         return by_time(events.event_times, events.att_by_event, events.se_by_event)
@@ -123,6 +146,7 @@ def two_way(package, files, options):
         fitted = package.feols(
             f"y ~ i(since, ref=-1){slopes} | unit + time",
             panel,
+            weights=options.get("weights"),
             vcov={"CRV1": options.get("cluster", "unit")},
             ssc=package.ssc(k_adj=False, G_adj="cluster" in options),
         )
@@ -134,6 +158,10 @@ def two_way(package, files, options):
         }
 
     return job
+
+
+def method(options):
+    return "dr" if options.get("estimator") == "doubly_robust" else "reg"
 
 
 def by_time(times, estimates, errors):

@@ -16,9 +16,10 @@ from tqdm import tqdm
 from benchmarks import cases, measure
 from benchmarks.tables import finish, print_table
 
-PEERS = ("diff_diff", "fereg", "moderndid", "pyfixest")
+ROBUST_PEERS = ("diff_diff", "moderndid")
+PEERS = (*ROBUST_PEERS, "fereg", "pyfixest")
 FRACTIONS = (1, 2, 4, 10)
-SAME, NEAR = 1e-4, 3.0  # Largest differences allowed, in standard errors.
+SAME, CLOSE, NEAR = 1e-4, 0.05, 3.0  # Largest differences allowed, in standard errors.
 
 
 class Panels:
@@ -33,8 +34,10 @@ class Panels:
 
     def floor_and_ours(self, units):
         if units not in self.timed:
+            case = self.case
+            names = ("one_level" if "by" in case.options else "floor", case.contender)
             self.timed[units] = measure.typical(
-                ("floor", "fdid"), self.folder(units), self.case.options, self.repeats
+                names, self.folder(units), case.options, self.repeats
             )
         return self.timed[units]
 
@@ -72,14 +75,16 @@ def main():
             panels = Panels(case, Path(scratch, name), flags.repeats)
             floor, ours = panels.floor_and_ours(flags.units)
             speedups = {}
-            for peer in flags.peers if case.least_speedup else ():
+            is_robust = case.options.get("estimator") == "doubly_robust"
+            peers = [peer for peer in flags.peers if peer in ROBUST_PEERS or not is_robust]
+            for peer in peers if case.least_speedup else ():
                 units, theirs = panels.largest_that_fits(peer, flags.units)
                 mine = panels.floor_and_ours(units)[1]
                 speedups[peer] = theirs["seconds"] / mine["seconds"]
                 tqdm.write(f"{name}: {speedups[peer]:.1f} times {peer}", file=sys.stderr)
                 gaps = differences(mine["answer"], theirs["answer"])
                 same = len(case.design.cohorts) == 1
-                if not (gaps.max() <= SAME if same else gaps[0] <= NEAR):
+                if not (gaps.max() <= SAME if same else gaps[0] <= (CLOSE if is_robust else NEAR)):
                     failures.append(f"{case.title}: {peer} gives another answer")
                 details.append(
                     [
@@ -92,6 +97,8 @@ def main():
             fastest = min(speedups, key=speedups.get, default=None)
             if case.most_floors and floors > case.most_floors:
                 failures.append(f"{case.title}: more than {case.most_floors} times the floor")
+            if case.most_gb and ours["gb"] > case.most_gb:
+                failures.append(f"{case.title}: more than {case.most_gb} GB")
             if fastest and speedups[fastest] < case.least_speedup:
                 failures.append(f"{case.title}: under {case.least_speedup} times {fastest}")
             summary.append(

@@ -1,4 +1,4 @@
-"""The estimator inside a polars pipeline, from scan_parquet to sink_parquet.
+"""A fit inside a polars pipeline: scan, filter, fit, sink, and a Vega-Lite spec for a report.
 
 python examples/pipeline.py FOLDER
 """
@@ -11,6 +11,9 @@ import polars as pl
 import fdid_polars as fd
 from fdid_polars import lazy
 
+COLUMNS = {"outcome": "y", "unit": "unit", "time": "time", "first_treated": "first_treated"}
+DESIGN = {"controls": "not_yet", "window": (-4, 4)}
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -18,28 +21,25 @@ def main():
     folder = parser.parse_args().folder
     design = fd.simulate.StaggeredDesign(covariates=1, clusters=80, missing=0.05)
     panel = design.write_parquet(folder / "panel.parquet", units=2000)
+    rows = pl.scan_parquet(panel).filter(pl.col("time") >= 3).with_columns(pl.col("y") * 100)
 
-    differences = lazy.long_differences(
-        pl.scan_parquet(panel).filter(pl.col("time") >= 3),
-        outcome=pl.col("y") * 100,
-        unit="unit",
-        time="time",
-        first_treated="first_treated",
-        keep=["x1", "cluster"],
-        controls="not_yet",
-        window=(-4, 4),
-    )
-    effects = lazy.event_effects(lazy.cohort_effects(differences, covariates="x1"))
-    surface = lazy.covariance_surface(lazy.scores(differences, covariates="x1"), cluster="cluster")
-    # Nothing is read until here. Run together, the two sinks can share their common steps.
-    outputs = folder / "effects.parquet", folder / "covariance.parquet"
-    pl.collect_all(
-        [effects.sink_parquet(outputs[0], lazy=True), surface.sink_parquet(outputs[1], lazy=True)]
+    # The whole fit is one step. Nothing is read until the sink runs.
+    fit = lazy.event_study(rows, **COLUMNS, **DESIGN, covariates="x1", cluster="cluster")
+    fit.sink_parquet(folder / "effects.parquet")
+
+    # Its parts are steps too. Bands need this one: the covariance of all event times.
+    (
+        rows.fdid.long_differences(**COLUMNS, **DESIGN, keep=["x1", "cluster"])
+        .fdid.scores(covariates="x1")
+        .fdid.covariance_surface(cluster="cluster")
+        .sink_parquet(folder / "covariance.parquet")
     )
 
     # Any later job can draw the bands from the two small files.
-    df = pl.read_parquet(outputs[1])["df"][0]
-    print(fd.EventStudy.from_tables(*outputs, df=df).honest(fd.trend_band(30, 30)))
+    study = fd.EventStudy.from_tables(folder / "effects.parquet", folder / "covariance.parquet")
+    result = study.honest(fd.trend_band(30, 30))
+    fd.save_chart(result.chart(), folder / "honest.vl.json")
+    print(result)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import json
 import re
 import shlex
 import shutil
@@ -115,7 +116,8 @@ def test_the_pipeline_example_equals_event_study(tmp_path):
         window=(-4, 4),
     )
     files = tmp_path / "effects.parquet", tmp_path / "covariance.parquet"
-    assert_same(fd.EventStudy.from_tables(*files, df=79), expected)
+    assert_same(fd.EventStudy.from_tables(*files), expected)
+    assert "vega-lite" in json.loads((tmp_path / "honest.vl.json").read_text())["$schema"]
 
 
 @pytest.mark.parametrize("suffix", ["rda", "csv"])

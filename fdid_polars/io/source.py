@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,8 @@ from fdid_polars.io.reading import collect, reading
 from fdid_polars.io.schemas import common_schema, conform
 
 __all__ = ["Piece", "ReadOptions", "Source", "column_names", "is_path", "open_source"]
+
+_SLICEABLE = ("parquet", "arrow")
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,30 @@ class Source:
         """The files, with Parquet and Arrow cut into ranges of this many rows."""
         pieces = []
         for piece, opened in self.files:
-            if opened.format not in ("parquet", "arrow"):
+            if opened.format not in _SLICEABLE:
                 pieces.append(piece)
                 continue
             count = collect(opened.frame.select(pl.len())).item()
             starts = range(0, max(count, 1), rows)
             pieces += [replace(piece, start=at, rows=min(rows, count - at)) for at in starts]
         return pieces
+
+    def windows(self, rows: int) -> Iterator[pl.LazyFrame]:
+        """The frame in parts of this many rows, where a part can be read without the rest."""
+        if not self.files or any(one.format not in _SLICEABLE for _, one in self.files):
+            yield self.frame
+            return
+        parts: list[pl.LazyFrame] = []
+        room = rows
+        for piece, opened in self.files:
+            frame, at = conform(opened, piece.schema), 0
+            count = collect(opened.frame.select(pl.len())).item()
+            while count - at > room:
+                yield pl.concat([*parts, frame.slice(at, room)])
+                parts, at, room = [], at + room, rows
+            parts.append(frame.slice(at, count - at) if at else frame)
+            room -= count - at
+        yield pl.concat(parts)
 
     def locate(self, role: str, text: str) -> Place | None:
         """The file and row of the first cell with this text."""

@@ -14,6 +14,7 @@ from fdid_polars.kernels.units import Units, small_order
 TREATED, CONTROLS = 0, 1
 NOW, BASE = 0, 1
 """The phases of cross-sections. A panel has only the first, with differences as outcomes."""
+_TILE_CELLS = 1 << 15
 _CHUNK_CELLS = 1 << 18  # Smaller chunks fit the cache better, but threads then queue for the GIL.
 
 
@@ -183,7 +184,12 @@ class Chunk:
 
     @cached
     def _raw(self) -> Floats:
-        return np.ascontiguousarray(self._units.outcome.take(self._rows, axis=0).T)
+        """Periods by units. A tile at a time stays in the cache while it is turned."""
+        outcome = self._units.outcome
+        turned, step = np.empty((outcome.shape[1], self.size)), _TILE_CELLS // outcome.shape[1]
+        for at in range(0, self.size, step):
+            turned[:, at : at + step] = outcome.take(self._rows[at : at + step], axis=0).T
+        return turned
 
     @cached
     def _observed(self) -> Floats:

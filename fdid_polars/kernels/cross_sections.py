@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import Counter
 from typing import Any
 
@@ -11,7 +12,7 @@ import polars as pl
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.kernels.block import Block, Reading
-from fdid_polars.kernels.columns import finite, placed_rows
+from fdid_polars.kernels.columns import finite, placed_rows, views
 from fdid_polars.kernels.unit_values import read_values
 from fdid_polars.spec.options import Options
 
@@ -50,14 +51,13 @@ def _merged(rows: pl.DataFrame, outcomes: list[str]) -> pl.DataFrame:
     weight = pl.col("weight") if weighted else pl.len().cast(pl.Float64)
     keys = [role for role in rows.columns if role not in (*outcomes, "weight")]
     # Missing, impossible and wild values stay apart, each on its own, so that they are counted.
-    tests = {role: pl.col(role).is_between(*_usual_range(rows[role])) for role in outcomes}
+    ranges = {role: _usual_range(rows[role]) for role in outcomes}
     if weighted:
-        tests["weight"] = weight.is_finite() & (weight > 0)
-    tidy = rows.select(test.all(ignore_nulls=False).alias(role) for role, test in tests.items())
+        ranges["weight"] = sys.float_info.min, sys.float_info.max
     odd = {
-        f"odd {role}": pl.when(test).then(1.0).otherwise(role)
-        for role, test in tests.items()
-        if not tidy[role].item()
+        f"odd {role}": pl.when(pl.col(role).is_between(*ends)).then(1.0).otherwise(role)
+        for role, ends in ranges.items()
+        if not _is_within(rows[role], *ends)
     }
     means = {
         role: (weight * pl.col(role)).sum() / weight.sum() if weighted else pl.col(role).mean()
@@ -78,3 +78,7 @@ def _usual_range(values: pl.Series) -> tuple[float, float]:
     sample = sample[np.isfinite(sample)]
     low, high = np.quantile(sample, [0.05, 0.95]) if len(sample) else (0.0, 0.0)
     return low - _USUAL * (high - low), high + _USUAL * (high - low)
+
+
+def _is_within(values: pl.Series, low: float, high: float) -> bool:
+    return all(low <= part.min() and part.max() <= high for _, part in views(values))

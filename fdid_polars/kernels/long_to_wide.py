@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -43,6 +44,7 @@ class UnitTable:
         self._balanced = self._all_present = False
         self._weightless: Array | None = None
         self._cells: dict[str, Array] = {}
+        self._order: Literal["C", "F"] = "C"
         self._wide = roles_by_period(reading)
         self._values = {
             role: UnitValues(role, reading, capacity, tally)
@@ -54,8 +56,10 @@ class UnitTable:
 
     def add(self, rows: pl.DataFrame, unit: Ints, size: int) -> None:
         """Add rows, given each one's unit as a number below ``size``."""
-        self._open(size)
         period = self._periods.index_of(rows["time"].to_numpy())
+        if not self._cells and (period[1:] >= period[:-1]).all():
+            self._order = "F"  # Rows that come by period then land side by side.
+        self._open(size)
         if "by" in self._values:
             self._values["by"].add(rows, unit, period, self._first_periods)
         if (zero := _zero_weights(rows)) is not None:
@@ -66,8 +70,12 @@ class UnitTable:
         for role in self._values:
             if role != "by":
                 self._add_values(role, rows, unit, period)
-        places = unit * self._width
-        self._add_cells(rows, np.add(places, period, out=places))
+        if self._order == "C":
+            places = unit * self._width
+            self._add_cells(rows, np.add(places, period, out=places))
+        else:
+            period *= self._capacity
+            self._add_cells(rows, np.add(period, unit, out=period))
 
     def add_runs(self, rows: pl.DataFrame, starts: Ints) -> None:
         """Add all rows at once: one run for each unit."""
@@ -101,9 +109,9 @@ class UnitTable:
         """Then fewer cells are filled than rows were added."""
         if self._balanced or not self._size:
             return False
-        cells = self._cells["y0"][: self._size * self._width].view(np.int64)
-        steps = range(0, len(cells), _STEP)
-        filled = sum(np.count_nonzero(cells[at : at + _STEP] != UNSET) for at in steps)
+        cells, step = self._cells["y0"][: self._size].view(np.int64), _STEP // self._width
+        steps = range(0, len(cells), step)
+        filled = sum(np.count_nonzero(cells[at : at + step] != UNSET) for at in steps)
         return bool(filled != self._rows)
 
     def blocks(self, ids: pl.Series, step: int) -> Iterator[Block]:
@@ -112,8 +120,7 @@ class UnitTable:
             yield self._block(ids, slice(start, min(start + step, self._size)))
 
     def _block(self, ids: pl.Series, part: slice) -> Block:
-        flat = slice(part.start * self._width, part.stop * self._width)
-        cells = {role: all_[flat].reshape(-1, self._width) for role, all_ in self._cells.items()}
+        cells = {role: np.ascontiguousarray(all_[part]) for role, all_ in self._cells.items()}
         values = {role: held.bits[part].view(np.float64) for role, held in self._values.items()}
         varies = {role: held.varies[part] for role, held in self._values.items()}
         ids, weightless = ids[part], None
@@ -140,8 +147,8 @@ class UnitTable:
         for role in self._wide:
             if role not in self._cells:
                 kind = np.int8 if role == "treated" else np.float64
-                self._cells[role] = np.empty(self._capacity * self._width, dtype=kind)
-            new = self._cells[role][self._size * self._width : size * self._width]
+                self._cells[role] = np.empty((self._capacity, self._width), kind, self._order)
+            new = self._cells[role][self._size : size]
             new[...] = NO_ROW if role == "treated" else UNSET.view(np.float64)
         for values in self._values.values():
             values.open(slice(self._size, size))
@@ -156,8 +163,7 @@ class UnitTable:
     def _first_periods(self) -> Ints:
         first = np.full(self._capacity, self._width)
         if self._rows and self._baseline is None:
-            cells = self._cells["y0"][: self._size * self._width].reshape(-1, self._width)
-            absent = is_unset(cells)
+            absent = is_unset(self._cells["y0"][: self._size])
             first[: self._size] = np.where(absent.all(axis=1), self._width, absent.argmin(axis=1))
         return first
 
@@ -167,9 +173,9 @@ class UnitTable:
             raw = rows[role].to_numpy()
             values = self._treated(raw) if role == "treated" else finite(role, raw, self._tally)
             if places is None:
-                self._cells[role] = values
+                self._cells[role] = values.reshape(-1, self._width)
             else:
-                self._cells[role][places] = values
+                self._cells[role].ravel(self._order)[places] = values
 
     def _treated(self, values: Floats) -> Array:
         on = values == 1

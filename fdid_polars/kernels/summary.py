@@ -28,17 +28,16 @@ class Summary:
     @classmethod
     def of(cls, outcome: Floats, weight: Floats | None, anchor: int) -> Summary:
         # Unit levels, then period means, go before anything is squared.
-        paths = np.subtract(outcome.T, outcome[:, anchor].copy(), order="C")
+        paths, count = outcome - outcome[:, anchor, None], len(outcome)
         if weight is None:
-            count = len(outcome)
-            mean = paths.sum(axis=1) / count
-            paths -= mean[:, None]
-            return cls(count, count, mean, count, mean, paths @ paths.T)
+            mean = np.ones(count) @ paths / count
+            paths -= mean
+            return cls(count, count, mean, count, mean, paths.T @ paths)
         mass, square_mass = float(weight.sum()), float(weight @ weight)
-        mean, square_mean = paths @ weight / mass, paths @ weight**2 / square_mass
-        paths -= square_mean[:, None]
-        paths *= weight
-        return cls(len(outcome), mass, mean, square_mass, square_mean, paths @ paths.T)
+        mean, square_mean = weight @ paths / mass, weight**2 @ paths / square_mass
+        paths -= square_mean
+        paths *= weight[:, None]
+        return cls(count, mass, mean, square_mass, square_mean, paths.T @ paths)
 
     @property
     def is_accurate(self) -> bool:

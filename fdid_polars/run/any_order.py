@@ -11,6 +11,7 @@ from functools import partial
 
 import polars as pl
 
+from fdid_polars.base.arrays import Ints
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.kernels.block import Block, Reading
@@ -39,7 +40,8 @@ class Scatter:
 
     def blocks(self, stream: Stream, extent: Extent, depth: int = 0) -> Iterator[Block]:
         unit_bytes = bytes_per_unit(self.reading, len(self.periods))
-        room = max(self.memory.table // unit_bytes, _FEW_UNITS)
+        later = max(self.memory.bucket_table // unit_bytes, _FEW_UNITS)
+        room = later if depth else max(self.memory.table // unit_bytes, _FEW_UNITS)
         span = extent.consecutive_ids
         units = -(-extent.rows // len(self.periods)) if span is None else len(span)
         if units <= room:
@@ -56,7 +58,7 @@ class Scatter:
                     raise faults.unstable_source() from None
                 units = 2 * room
         # Parts get under half the room, because one is still in use while the next is filled.
-        each = max(min(room // 3, _BUCKET_BYTES // unit_bytes), 1)
+        each = max(min(later // 3, _BUCKET_BYTES // unit_bytes), 1)
         splitter = Splitter(extent, min(math.ceil(units / each), _MOST_BUCKETS), depth + 1)
         return self._through_disk(stream, splitter)
 
@@ -66,11 +68,23 @@ class Scatter:
         """Read all rows at once, so that ``NoRoom`` comes before the first block."""
         tally: faults.Tally = Counter()
         table = UnitTable(self.reading, self.periods, capacity, tally)
-        with closing(_counted(stream, extent)) as batches:
-            for batch in batches:
-                if (rows := placed_rows(batch, tally)).height:
-                    places = index.places(rows["unit"])
-                    table.add(rows, places, index.size)
+        unplaced: faults.Tally = Counter()
+        numbers = [role for role in self.reading.columns.casts if role != "unit"]
+
+        def placed(batch: pl.DataFrame) -> tuple[pl.DataFrame, Ints, int] | None:
+            rows = placed_rows(batch, unplaced)
+            if not rows.height:
+                return None
+            places = index.places(rows["unit"])
+            return rows.with_columns(rows[role].rechunk() for role in numbers), places, index.size
+
+        with (
+            closing(_counted(stream, extent)) as batches,
+            closing(in_parallel(placed, batches, in_turn=True)) as found,
+        ):
+            for rows, places, size in filter(None, found):
+                table.add(rows, places, size)
+        tally.update(unplaced)
         if not index.size:
             faults.raise_row_faults(tally, self.reading.columns.options)
         if table.has_duplicates():

@@ -99,7 +99,7 @@ class LocalRunner:
         rows, options, extent = reading.rows(self._source.frame), self._options, attempt.extent
 
         def stream(size: int) -> Generator[pl.DataFrame, None, None]:
-            with closing(batches(rows, size)) as source:
+            with closing(self._batches(reading, size)) as source:
                 yield from self._progress.counting(source, "Reading", "rows", len)
 
         size = self._batch_rows(1)
@@ -134,6 +134,11 @@ class LocalRunner:
             results = in_parallel(task, blocks)
         stack.callback(results.close)
         return periods, results
+
+    def _batches(self, reading: Reading, size: int) -> Generator[pl.DataFrame, None, None]:
+        """polars reads far ahead of a slow consumer, unless its plan ends there."""
+        for window in self._source.windows(max(self._memory.rows_ahead // size, 1) * size):
+            yield from batches(reading.rows(window), size)
 
     def _scattered(
         self, scatter: Scatter, stream: Any, extent: Extent | None, first: pl.DataFrame

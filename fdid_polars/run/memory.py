@@ -11,8 +11,9 @@ from fdid_polars.base.phrases import argument
 from fdid_polars.run.threads import thread_count
 from fdid_polars.spec.options import Options
 
-LEAST = 100_000_000
-"""What polars' read-ahead and the smallest useful buffers take."""
+LEAST = 150_000_000
+"""What polars' own buffers and the smallest useful ones here take together."""
+_RESERVED = 80_000_000
 _SMALL_PANEL_BYTES = 1_000_000
 
 
@@ -29,27 +30,46 @@ class Memory:
     @property
     def table(self) -> int:
         """For a table of units by periods."""
-        return self.limit // 2
+        return self._free // 2
+
+    @property
+    def bucket_table(self) -> int:
+        """The same, once the rows are on disk."""
+        return self._working // 2
 
     @property
     def kept(self) -> int:
         """For units kept between passes."""
-        return self.limit // 4
+        return self._free // 3
 
     @property
     def piece(self) -> int:
         """For the units that one thread works on."""
-        return min(max(self.limit // 16 // thread_count(), 1), 1 << 25)
+        return min(max(self.sums, 1), 1 << 25)
 
     @property
     def sums(self) -> int:
         """For sums by cluster, of which each thread has several."""
-        return self.limit // 16 // thread_count()
+        return self._working // 12 // thread_count()
+
+    @property
+    def rows_ahead(self) -> int:
+        """For rows that are read and wait their turn."""
+        return max(self._working // 3 // self.row_bytes, 1 << 18)
 
     def batch_rows(self, most: int) -> int:
         """Several batches are in flight for each thread, with their temporary arrays."""
-        fitting = self.limit // (6 * thread_count() * self.row_bytes)
+        fitting = self._working // (8 * thread_count() * self.row_bytes)
         return self.block_rows or min(max(fitting, 1 << 15), most)
+
+    @property
+    def _free(self) -> int:
+        return max(self.limit - _RESERVED, self.limit // 4)
+
+    @property
+    def _working(self) -> int:
+        """Buffers below those of the least limit would save no memory, and cost much time."""
+        return self._free if self.block_rows else max(self._free, LEAST - _RESERVED)
 
     def notices(self, rows: int) -> list[Notice]:
         if self.limit >= LEAST or rows * self.row_bytes <= max(self.limit, _SMALL_PANEL_BYTES):

@@ -28,14 +28,18 @@ def thread_count() -> int:
 
 
 def in_parallel(
-    task: Callable[[Item], Result], items: Iterable[Item]
+    task: Callable[[Item], Result], items: Iterable[Item], in_turn: bool = False
 ) -> Generator[Result, None, None]:
-    """Results in the order of the items, with few items in memory at a time."""
+    """Results in the order of the items, with few items in memory at a time.
+
+    With ``in_turn``, one thread runs the tasks in order, ahead of the caller.
+    """
     threads, rest = thread_count(), iter(items)
     first = list(islice(rest, 2))
     if len(first) < 2 or threads == 1:
         yield from map(task, chain(first, rest))
         return
+    threads = 1 if in_turn else threads
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         while first:

@@ -13,9 +13,10 @@ from polars.io.plugins import register_io_source
 
 import fdid_polars as fd
 from fdid_polars.run import by_unit, progress
+from fdid_polars.run.memory import Memory
 from fdid_polars.run.spill import SpillFile
 from tests import brute_force
-from tests.panels import assert_same, clean_panel, fit, shuffled
+from tests.panels import assert_same, clean_panel, codes, fit, shuffled
 
 ROWS = clean_panel(900).filter((pl.col("id") + pl.col("year")) % 19 > 0)
 ROWS = ROWS.with_columns(county=pl.col("id") % 400)
@@ -113,3 +114,18 @@ def test_progress_shows_only_where_somebody_watches(capsys, monkeypatch, termina
     for label in ("Reading", "Moments", "Propensity score, pass 2", "Weighting", "Errors"):
         assert (label in output.err) == shown
     assert not output.out
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_files_are_read_a_window_at_a_time(tmp_path, monkeypatch, order):
+    monkeypatch.setattr(Memory, "rows_ahead", 1000)
+    for place, (start, rows) in enumerate([(0, 300), (300, 700), (1000, 0), (1000, None)]):
+        ORDERS[order].slice(start, rows).write_parquet(tmp_path / f"{place}.parquet")
+    assert_same(fit(tmp_path, **OPTIONS, block_rows=250), fit(ROWS, **OPTIONS))
+
+
+def test_a_limit_that_cannot_be_met_is_said_to_be_so():
+    rows = shuffled(clean_panel(8000))
+    tight, easy = (fit(rows, memory_limit=limit) for limit in ("1MB", "200MB"))
+    assert "1 MB cannot be met" in codes(tight)["memory_limit"] and not easy.notices
+    assert_same(tight, easy)
