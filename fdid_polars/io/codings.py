@@ -169,7 +169,7 @@ UNIX_TIMES = tuple(
     for power, name in enumerate(("seconds", "milliseconds", "microseconds", "nanoseconds"))
 )
 WITH_YEAR: tuple[Coding, ...] = (YEARS, QUARTERS, MONTHS, DAYS)
-_AFTER_THE_POINT = (PartsOfYears(QUARTERS.name, 3, 10, 10), PartsOfYears(MONTHS.name, 1, 100, 100))
+AFTER_THE_POINT = (PartsOfYears(QUARTERS.name, 3, 10, 10), PartsOfYears(MONTHS.name, 1, 100, 100))
 SHORT_COUNTS: tuple[Coding, ...] = (
     MonthCount("Stata's months since 1960", 1),
     MonthCount("Stata's quarters since 1960", 3),
@@ -194,7 +194,7 @@ def fits(coding: Coding, codes: Sequence[float]) -> bool:
 
 
 def coding_with_year(codes: Sequence[float]) -> Coding | None:
-    candidates: tuple[Coding, ...] = (*_AFTER_THE_POINT, *WITH_YEAR, WEEKS)
+    candidates: tuple[Coding, ...] = (*AFTER_THE_POINT, *WITH_YEAR, WEEKS)
     return next((coding for coding in candidates if fits(coding, codes)), None)
 
 

@@ -12,6 +12,7 @@ from fdid_polars.base.errors import FdidError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import either
 from fdid_polars.io.delimited import Delimited, open_delimited
+from fdid_polars.io.extension_types import with_plain_types
 from fdid_polars.io.formats import file_format, is_url, scan_typed
 from fdid_polars.io.headers import by_position, column_positions
 from fdid_polars.io.listing import DataFile
@@ -100,7 +101,7 @@ def _open(
     positions = column_positions(header, roles, path, optional)
     if roles and not positions:
         column_positions(header, roles, path, keyed)
-    frame, notices = by_position(frame, positions), tuple[Notice, ...]()
+    frame, notices = with_plain_types(by_position(frame, positions)), tuple[Notice, ...]()
     if kind == "readstat":
         frame, notices = zero_as_never(frame, roles)
     return OpenFile(path, kind, header, frame, partial(find_row, frame), notices=notices)

@@ -120,9 +120,9 @@ class _Finder:
 
     def _glob(self, pattern: str) -> Iterator[str]:
         root = _root(pattern)
-        below = os.path.relpath(pattern, root)
+        below = str(PurePath(pattern).relative_to(root))
         for match in sorted(glob.glob(below, root_dir=root, recursive=True)):
-            path = os.path.normpath(os.path.join(root, match))
+            path = str(PurePath(root, match))
             if not any(map(_MARKER.fullmatch, PurePath(match).parts)):
                 # A file that a pattern picks is wanted, though its name starts with "_".
                 hidden = os.path.isdir(path) and _is_hidden(os.path.basename(path))

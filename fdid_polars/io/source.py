@@ -10,6 +10,7 @@ import polars as pl
 
 from fdid_polars.base.notices import Notice
 from fdid_polars.io.cells import Place
+from fdid_polars.io.extension_types import with_plain_types
 from fdid_polars.io.files import OpenFile, ReadOptions, find_row, open_file
 from fdid_polars.io.in_memory import scan_table
 from fdid_polars.io.listing import DataFile, is_path, list_files
@@ -88,7 +89,7 @@ class Source:
 def open_source(data: Any, roles: Mapping[str, str], options: ReadOptions) -> Source:
     if not is_path(data):
         with reading():
-            return Source(scan_table(data, roles))
+            return Source(with_plain_types(scan_table(data, roles)))
     listing = list_files(data)
     opened = [open_file(file, roles, options) for file in listing.files]
     schema = common_schema(opened, roles)

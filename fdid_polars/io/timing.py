@@ -199,7 +199,7 @@ def _coding(numbers: Sequence[float], days: Sequence[float]) -> Coding | None:
 
 
 def _assuming(axis: TimeAxis, coding: Coding, name: str) -> TimeAxis:
-    if coding not in codings.SHORT_COUNTS:
+    if coding not in (*codings.SHORT_COUNTS, *codings.AFTER_THE_POINT):
         return axis
     text = f"The numbers of {name!r} are read as {coding.name}; if they are not, write dates."
     return replace(axis, assumption=text)

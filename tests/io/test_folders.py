@@ -48,7 +48,14 @@ def test_links_are_followed(panel, study, tmp_path):
     (root / "year=2002/part-0.parquet").rename(tmp_path / "file")
     (root / "year=2002/part-0.parquet").symlink_to(tmp_path / "file")
     (tmp_path / "link").symlink_to(root)
-    for data in (root, tmp_path / "link", f"{root}/*", f"{root}/**", f"{root}/**/*.parquet"):
+    for data in (
+        root,
+        tmp_path / "link",
+        f"{root}/*",
+        f"{root}/**",
+        f"{root}/../panel/*",
+        f"{root}/**/*.parquet",
+    ):
         assert_same(fit(data), study)
 
 
@@ -254,7 +261,7 @@ def test_a_delta_table_is_read_through_its_log(panel, study, delta):
         refusal(data, "Delta table", f"instead: {delta}")
 
 
-def test_a_delta_table_with_deletion_vectors(panel, study, tmp_path):
+def test_a_delta_table_that_allows_deletion_vectors(panel, study, tmp_path):
     settings = {"configuration": {"delta.enableDeletionVectors": "true"}}
     extra = panel.filter(ID <= 9).with_columns(ID + 100)
     pl.concat([panel, extra]).write_delta(tmp_path, delta_write_options=settings)

@@ -124,6 +124,12 @@ def test_months_as_rounded_fractions_of_years(panel, study, digits):
         assert not found.notices
 
 
+def test_a_lone_fraction_beside_dates_says_how_it_is_read():
+    table = dated(clean_panel(40, starts=(0, 2006)), MONTHS, [2021.02] * 8)
+    assert (found := fit(table)).cohorts == (date(2021, 2, 1),)
+    assert warned(found, "read as years and months", "20 units")
+
+
 def test_plain_dates_beside_instants(panel):
     evenings = [midnight(day, BERLIN).astimezone(UTC) for day in DAYS]
     for adoption in (evenings, [one.isoformat() for one in evenings]):
@@ -238,13 +244,16 @@ def test_adoption_part_way_through_a_period(panel, study, name):
     assert warned(found, "part-way", "40 units", "their first treated one")
 
 
-@pytest.mark.parametrize("frequency", ["M", "Q", "Q-MAR", "Y", "W"])
-def test_pandas_periods(panel, study, frequency):
+@pytest.mark.parametrize("frequency", ["M", "Q", "Q-MAR", "Y", "Y-JUN", "W", "W-TUE", "D"])
+def test_pandas_periods(panel, study, tmp_path, frequency):
     periods = pd.period_range("2010-09-01", periods=8, freq=frequency)
-    table = dated(panel, periods.start_time.to_list(), later(periods.start_time, days=1))
+    table = dated(panel, periods.start_time.to_list(), later(periods.start_time, hours=9))
     table = table.to_pandas().assign(year=periods[(panel["year"] - YEARS[0]).to_numpy()])
-    assert warned(fit(table), "part-way", "40 units")
-    assert_same(fit(table, partial_period="treated"), study)
+    table.to_parquet(tmp_path / "panel.parquet")
+    for data in (table, tmp_path / "panel.parquet"):
+        assert warned(fit(data), "part-way", "40 units")
+        assert_same(found := fit(data, partial_period="treated"), study)
+        assert found.cohorts[0] == periods[3].start_time.date()
 
 
 def test_part_way_through_the_first_and_the_last_period(engine):
