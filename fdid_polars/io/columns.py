@@ -88,9 +88,9 @@ class _Reader:
         options, schema, profile = self.options, self.schema, self.profile
         for role, labels in profile.labels.items():
             labels.check(self._cells(role))
-        timing = resolve_timing(options, schema, profile, self.untyped, self.locate)
         if options.by is None:  # With levels, a faulty row costs only its own.
             self._check_filled()
+        timing = resolve_timing(options, schema, profile, self.untyped, self.locate)
         casts, regressors, notices = dict(timing.casts), list[Regressor](), list[Notice]()
         for role, name in options.roles.items():
             cells, numbers = self._cells(role), profile.numbers.get(role)

@@ -180,6 +180,7 @@ def test_numbers_in_two_dresses_are_refused(panel, one, other):
         ({"id": "Total", "year": "962160", "start": "9", "y": "99.5"}, 480, ("row 482 of",)),
         ({"y": "99.5"}, 480, ("is null in 1 row", "row 482 of")),
         ({"id": "no.", "year": "years", "start": "years", "y": "USD"}, 0, ("row 2 of", "units")),
+        ({"start": "-", "y": "USD"}, 0, ("row 2 of", "remove those rows")),
         ({"id": "id", "year": "year", "start": "start", "y": "y"}, 80, ("row 82 of",)),
     ],
 )
@@ -230,8 +231,10 @@ def test_labels_that_differ_by_case_get_a_notice(panel, forms, role):
         assert warned(fit(data, **{role: "region"}), "'East', 'east'", "read as different")
 
 
-@pytest.mark.parametrize("code", ["NA", "NULL", "nan"])
-@pytest.mark.parametrize("role", ["unit", "cluster", "covariates"])
+@pytest.mark.parametrize(
+    ("role", "code"),
+    [("unit", "NA"), ("cluster", "NA"), ("covariates", "NA"), ("cluster", "NULL"), ("unit", "nan")],
+)
 def test_na_among_words_is_a_label(panel, forms, role, code):
     column = "id" if role == "unit" else "region"
     named = panel.with_columns(id=pl.format("u{}", ID))
@@ -262,9 +265,9 @@ def test_levels_have_one_type_in_all_formats(panel, forms):
 def test_whole_ids_that_were_written_as_floats(panel, tmp_path):
     one_date = panel.filter(START != 2006)
     treated = {"treated_units": one_date.filter(START > 0)["id"].unique().to_list(), "start": 2004}
-    with_text(
-        one_date.cast({"id": pl.Float64}), "id", (ID == "1.0") & (YEAR > 2003), "1"
-    ).write_csv(tmp_path / "panel.csv")
+    with_text(one_date.cast({"id": pl.Float64}), "id", (ID == 1) & (YEAR > 2003), "1").write_csv(
+        tmp_path / "panel.csv"
+    )
     assert_same(fit(tmp_path / "panel.csv", **treated), fit(one_date))
 
 

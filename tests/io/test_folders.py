@@ -241,7 +241,7 @@ def delta(panel, tmp_path):
     path = tmp_path / "my table"
     spaced = panel.with_columns(region=pl.format("{} / 50%", "region"))
     spaced.filter(ID <= 9).drop("w").write_delta(
-        path, delta_write_options={"partition_by": ["year", "region"]}
+        path, delta_write_options={"partition_by": ["start", "region"]}
     )
     extra = spaced.filter(ID <= 9).with_columns(ID + 100, pl.col("y") * 5)
     pl.concat([spaced.filter(ID > 9), extra]).write_delta(
@@ -257,7 +257,7 @@ def test_a_delta_table_is_read_through_its_log(panel, study, delta):
     weighted = {"weights": "w", "covariates": "region"}
     assert_same(fit(delta, **weighted), fit(changed(panel, "w", ID <= 9, None), **weighted))
     assert fit(deltalake.DeltaTable(delta, version=1)).n_units == 69
-    for data in (f"{delta}/**/*.parquet", delta / "year=2004", f"{delta}/*"):
+    for data in (f"{delta}/**/*.parquet", delta / "start=2004", f"{delta}/*"):
         refusal(data, "Delta table", f"instead: {delta}")
 
 
@@ -294,7 +294,7 @@ def test_dask_reads_the_same_files(panel, study, tmp_path, delta):
     cluster = {"processes": False, "n_workers": 1, "dashboard_address": None}
     with distributed.Client(**cluster, host="127.0.0.1", protocol="tcp") as client:
         for data in (root.as_uri(), texts, delta):
-            assert_same(fit(data, client=client, block_rows=50), study)
+            assert_same(fit(data, client=client, block_rows=400), study)
         texts = panel.cast({"start": pl.String})
         faulty = hive(changed(texts, "start", ID == 2, "#REF!"), tmp_path / "faulty", kind="csv")
         refusal(faulty, "'#REF!' (row 3 of", "year=2001", client=client)

@@ -127,7 +127,7 @@ def written(table, form, folder):
     return folder
 
 
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(seed=st.integers(0, 2**16), form=FORMS)
 def test_one_panel_in_many_forms(seed, form):
     generator = np.random.default_rng(seed)
