@@ -220,7 +220,7 @@ def save_chart(chart: alt.TopLevelMixin, path: PathLike) -> Path:
 
 
 def save_charts(chart: alt.TopLevelMixin, paths: Iterable[PathLike]) -> list[Path]:
-    from fdid_polars.present.charts.export import render
+    from fdid_polars.present.chart_files import render
 
     spec = chart.to_dict()
     return [write_atomically(path, render(spec, Path(path).suffix.lower())) for path in paths]

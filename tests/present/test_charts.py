@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import fdid_polars as fd
-from fdid_polars.present.charts.export import render
+from fdid_polars.present.chart_files import render
 from tests.estimates import independent, smooth_study
 from tests.panels import clean_panel, fit
 from tests.present.reading import BAND, HOSTILE, drawn_text, follows_schema, legend, note, series
