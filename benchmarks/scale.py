@@ -1,6 +1,6 @@
-"""Time and memory as panels grow: ten times the rows, many cohorts, many clusters.
+"""Time and memory as panels grow, under a memory limit, and on Dask and Spark.
 
-python -m benchmarks.scale [--billion]
+python -m benchmarks.scale [--only yearly limits engines panels]
 """
 
 import argparse
@@ -21,39 +21,86 @@ from fdid_polars.simulate import StaggeredDesign
 MILLION = 1_000_000
 
 
-def long_panel(cohorts, **extra):
-    design = StaggeredDesign(np.linspace(51, 149, cohorts).astype(int), periods=200, **extra)
-    title = f"200 periods, {cohorts} cohorts" + ", 10% of rows missing" * bool(extra)
-    return Case(title, design)
-
-
 # Each case with its units, and the most GB that it may take.
-RUNS = {
-    "base": (CASES["unit"], MILLION, 0.5),
-    "tenfold": (CASES["unit"], 10 * MILLION, 0.5),
-    "period": (CASES["period"], 10 * MILLION, 2),
-    "shuffled": (CASES["shuffled"], 10 * MILLION, 2),
-    "covariates": (CASES["clusters"], 10 * MILLION, 2),
-    "long": (long_panel(50), 100_000, 2),
-    "long, few cohorts": (long_panel(5, missing=0.1), 100_000, 2),
-    "long, holes": (long_panel(50, missing=0.1), 100_000, 2),
-    "long, larger": (long_panel(50, missing=0.1), 1_000_000, 2),
-    "clusters": (
+PANELS = [
+    (CASES["unit"], 10 * MILLION, 0.5),
+    (CASES["shuffled"], 10 * MILLION, 1.5),
+    (CASES["monthly"], 10 * MILLION, 1.5),
+    (
         Case(
             "8 cohorts, about a million clusters",
             StaggeredDesign(range(8, 16), clusters=1_100_000),
             options={"cluster": "cluster"},
         ),
         3 * MILLION,
-        2,
+        1.5,
     ),
-}
+]
+KINDS = [
+    ("fwl", "sandwich"),
+    ("regression", "pooled"),
+    ("ipw", "sandwich"),
+    ("doubly_robust", "jackknife"),
+]
 
 
-def on_clusters(folder, units=2 * MILLION):
+def largest_miss(case, answer):
+    """From the simulated truth, in standard errors."""
+    times = [time for time, (_, error) in answer.items() if error > 0]
+    estimate, error = np.array([answer[time] for time in times]).T
+    return np.abs((estimate - case.design.beta(np.array(times, dtype=float))) / error).max()
+
+
+def panels(scratch):
+    rows, failures = [], []
+    for case, units, most_gb in tqdm(PANELS, unit="panel", disable=None):
+        folder = write(case, units, scratch / "panel")
+        floor, ours = measure.typical(("floor", "fdid"), folder, case.options, 1)
+        shutil.rmtree(folder)
+        if ours["gb"] > most_gb or largest_miss(case, ours["answer"]) > 4.5:
+            failures.append(f"{case.title}: memory or answer")
+        count = units // case.fewer_units * case.design.periods * (1 - case.design.missing)
+        figures = ours["seconds"], ours["seconds"] / floor["seconds"], ours["gb"]
+        rows.append([case.title, f"{count / MILLION:.0f}", *(f"{one:.2f}" for one in figures)])
+    header = ["Panel", "Million rows", "Seconds", "Times the floor", "Peak GB"]
+    print_table(measure.machine(), header, rows)
+    return failures
+
+
+def yearly(scratch):
+    """Every estimator and kind of errors, on 210 million rows and on a tenth of them."""
+    case, rows, failures = replace(CASES["clusters"], order="period"), [], []
+    folders = [write(case, units, scratch / str(units)) for units in (MILLION, 10 * MILLION)]
+    for estimator, errors in tqdm(KINDS, unit="fit", disable=None):
+        options = case.options | {"estimator": estimator, "errors": errors}
+        small, large = (measure.run("fdid", folder, options) for folder in folders)
+        growth = large["seconds"] / small["seconds"]
+        if large["gb"] > 1.5 or growth > 13 or largest_miss(case, large["answer"]) > 4.5:
+            failures.append(f"{estimator}, {errors}: memory, growth or answer")
+        figures = large["seconds"], growth, large["gb"]
+        rows.append([estimator, errors, *(f"{one:.2f}" for one in figures)])
+    header = ["Estimator", "Errors", "Seconds", "Times a tenth of the rows", "Peak GB"]
+    print_table("210 million rows in yearly files", header, rows)
+    return failures
+
+
+def limits(scratch):
+    """The peak beyond that of a tiny fit, which loads Python and the libraries."""
+    tiny, folder = (write(CASES["shuffled"], n, scratch / str(n)) for n in (100, 300_000))
+    base = measure.run("fdid", tiny, {})["gb"]
+    runs = {mb: measure.run("fdid", folder, {"memory_limit": f"{mb}MB"}) for mb in (10, 200, 1000)}
+    peaks = {mb: 1000 * (run["gb"] - base) for mb, run in runs.items()}
+    rows = [[mb, f"{peaks[mb]:.0f}", f"{run['seconds']:.2f}"] for mb, run in runs.items()]
+    title = f"6 million shuffled rows; a tiny fit takes {1000 * base:.0f} MB"
+    print_table(title, ["Limit, MB", "Peak beyond that, MB", "Seconds"], rows)
+    holds = peaks[10] <= peaks[200] <= min(200, peaks[1000])
+    return [] if holds else ["memory_limit is not kept"]
+
+
+def engines(scratch, units=2 * MILLION):
     """Dask and Spark against one process, on the same two cores. Start-up is not timed."""
     case = replace(CASES["clusters"], order="shuffled")
-    write(case, units, folder)
+    folder = write(case, units, scratch / "panel")
     names = {"fdid": "One process", "on_dask": "Dask, two workers", "on_spark": "Spark, local[2]"}
     runs = measure.typical(names, folder, case.options, 1)
     gaps = [differences(runs[0]["answer"], run["answer"]).max() for run in runs]
@@ -63,59 +110,21 @@ def on_clusters(folder, units=2 * MILLION):
     ]
     title = f"{units * 21 / MILLION:.0f} million shuffled rows, with covariates and clusters"
     print_table(title, ["Engine", "Seconds", "Gap, in errors"], rows)
-    return ["Dask or Spark gives another answer"] * bool(max(gaps) > 1e-6)
+    failures = ["Dask or Spark gives another answer"] * bool(max(gaps) > 1e-6)
+    for name, run, most in zip(("Dask", "Spark"), runs[1:], (1.5, 3), strict=True):
+        if run["seconds"] > most * runs[0]["seconds"]:
+            failures.append(f"{name}: more than {most} times one process")
+    return failures
 
 
 def main():
+    parts = {part.__name__: part for part in (panels, yearly, limits, engines)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--billion", action="store_true", help="add a run that needs 10 GB of disk")
-    parts = [*RUNS, "engines"]
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    flags = parser.parse_args()
-    runs = {name: RUNS[name] for name in flags.only if name in RUNS}
-    if flags.billion:
-        runs["billion"] = (CASES["unit"], 48 * MILLION, 0.5)
-
-    rows, failures, seconds = [], [], {}
-    with TemporaryDirectory() as scratch:
-        for name, (case, units, most_gb) in tqdm(runs.items(), unit="panel", disable=None):
-            folder = write(case, units, Path(scratch, "panel"))
-            repeats = 5 if name in ("base", "tenfold") else 1
-            floor, ours = measure.typical(("floor", "fdid"), folder, case.options, repeats)
-            shutil.rmtree(folder)
-            seconds[name] = ours["seconds"]
-            times = [time for time, (_, error) in ours["answer"].items() if error > 0]
-            estimate, error = np.array([ours["answer"][time] for time in times]).T
-            miss = np.abs((estimate - case.design.beta(np.array(times, dtype=float))) / error).max()
-            if ours["gb"] > most_gb or miss > 4.5:
-                failures.append(f"{case.title}, {units:,} units: memory or answer")
-            count = units * case.design.periods * (1 - case.design.missing) / MILLION
-            rows.append(
-                [
-                    *(case.title, f"{count:,.0f}", f"{ours['seconds']:.2f}"),
-                    *(
-                        f"{ours['seconds'] / floor['seconds']:.1f}",
-                        f"{ours['gb']:.2f}",
-                        f"{miss:.1f}",
-                    ),
-                ]
-            )
-    header = [
-        "Panel",
-        "Million rows",
-        "Seconds",
-        "Times the floor",
-        "Peak GB",
-        "Largest miss, in errors",
-    ]
-    print_table(measure.machine(), header, rows)
-    if {"base", "tenfold"} <= set(seconds):
-        growth = seconds["tenfold"] / seconds["base"]
-        print(f"Ten times the rows takes {growth:.1f} times as long.")
-        failures += ["ten times the rows takes over 12 times as long"] * (growth > 12)
-    if "engines" in flags.only:
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    failures = []
+    for name in parser.parse_args().only:
         with TemporaryDirectory() as scratch:
-            failures += on_clusters(Path(scratch, "panel"))
+            failures += parts[name](Path(scratch))
     finish(failures)
 
 
