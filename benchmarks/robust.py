@@ -18,6 +18,7 @@ from benchmarks import measure, placebos
 from benchmarks.inference import random_walk, work_from_home
 from benchmarks.runs import percent, simulate
 from benchmarks.tables import finish, print_table
+from fdid_polars.inference.averages import honest_average
 
 SMOOTHNESS, MARGIN, LEAST_COVERAGE = 0.01, 0.2, 0.93
 INTERVALS = ("Relative magnitudes", "Smoothness", "Honest average")
@@ -51,12 +52,16 @@ def covers(seed):
         intervals = (
             _biased(study, steepest_last).robust_interval(relative_magnitudes=1),
             _biased(study, SMOOTHNESS * distance**2 / 2).robust_interval(smoothness=SMOOTHNESS),
-            _biased(study, 0.1 * distance + MARGIN * (distance > 0))
-            .honest(fd.trend_band(MARGIN, MARGIN), draws=10_000)
-            .average(),
+            _honest_average(_biased(study, 0.1 * distance + MARGIN * (distance > 0))),
         )
         rows.append([one.lower <= 0 <= one.upper for one in intervals])
     return rows
+
+
+def _honest_average(study):
+    """As ``honest(band).average()``, without the verdicts."""
+    band, last = fd.trend_band(MARGIN, MARGIN), study.event_time[-1]
+    return honest_average(study._curve("spline"), band, 0, last, 0.05)
 
 
 def _biased(study, bias):
