@@ -40,6 +40,19 @@ def effective_df(small: SmallSample, weights: Floats) -> float:
     return 0.0 if (parts @ one_cluster(small) > 0.5).any() else _least_df(parts, small.df)
 
 
+def one_sided_df(small: SmallSample, df: float, weights: Floats) -> float:
+    """At most those of the smaller side alone (Hsu 1938).
+
+    Skewed noise makes one tail of Welch's statistic heavy, and a one-sided test has no other tail
+    to make up for it.
+    """
+    if small.kind != "jackknife" or not len(parts := _noise_parts(small, weights)):
+        return df
+    sides = np.array([small.treated, small.controls])
+    smaller = np.where(sides > 0, sides - 1, small.df).min(axis=0)
+    return min(df, _least_df(parts, smaller))
+
+
 def sharpened(small: SmallSample, df: float, weights: Floats) -> tuple[float, float]:
     """For a sup band: its df, and the factor by which the jackknife overstates an error.
 

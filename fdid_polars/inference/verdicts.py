@@ -256,9 +256,12 @@ def _equivalence(
     if not before.varies:
         return None, (_CENTRE_FITS_EXACTLY,)
     checked = curve.times <= end
-    df = curve.df_of(curve.contrasts(checked, centres), centres)
+    contrasts = curve.contrasts(checked, centres)
+    df = curve.df_of(contrasts, centres)
     if df == 0 or (curve.small and few_clusters.one_cluster(curve.small)[checked].any()):
         return None, ()
+    if curve.small and df is not None:
+        df = few_clusters.one_sided_df(curve.small, df, contrasts)
     # Intersection-union needs no allowance for many times, but does for the choice of centre.
     student = Student(df, len(centres.coefficients))
     return BandTest(before, student, -student.critical(alpha)), ()

@@ -147,3 +147,9 @@ def test_one_periods_scale_changes_no_other_periods_figures(size, errors):
 def test_imported_estimates_say_so_where_their_df_is_small():
     assert codes(smooth_study(range(-3, 3), df=8).honest()) == {"few_clusters_uncorrected"}
     assert codes(smooth_study(range(-3, 3), df=49).honest()) == set()
+
+
+@pytest.mark.parametrize("count", [6, 34])
+def test_validation_takes_the_df_of_the_smaller_side(count):
+    strict = fit(treated(count)).honest(fd.fixed_band(-9, 9)).strict
+    assert strict.validation_critical_value == approx(stats.t.ppf(0.95, 5))
