@@ -5,6 +5,7 @@ Each function imports what it needs and returns the job, so that imports are not
 
 import glob
 import json
+import os
 import re
 import resource
 import sys
@@ -67,11 +68,28 @@ def on_dask(files, options):
 
 
 def on_spark(files, options):
+    return fdid(spark_frame(files), options)
+
+
+def spark_floor(files, options):
+    """Spark hands the rows to a Python function that drops them."""
+
+    def drop(batches):
+        for _ in batches:
+            yield from ()
+
+    frame = spark_frame(files)
+    return lambda: frame.mapInArrow(drop, "nothing int").collect()
+
+
+def spark_frame(files):
     from pyspark.sql import SparkSession
 
+    os.environ["PYSPARK_PYTHON"] = sys.executable
     builder = SparkSession.builder.master("local[2]").config("spark.driver.memory", "4g")
     builder = builder.config("spark.driver.host", "127.0.0.1").config("spark.ui.enabled", "false")
-    return fdid(builder.getOrCreate().read.parquet(*files), options)
+    builder = builder.config("spark.ui.showConsoleProgress", "false")
+    return builder.getOrCreate().read.parquet(*files)
 
 
 def diff_diff(files, options):
@@ -178,10 +196,13 @@ def peak_bytes():
 
 
 if __name__ == "__main__":
-    name, folder, options = sys.argv[1:]
+    name, folder, options, *again = sys.argv[1:]
     warnings.simplefilter("ignore")
     job = globals()[name](sorted(glob.glob(f"{folder}/*.parquet")), json.loads(options))
-    start = time.perf_counter()
-    answer = job()
-    seconds = time.perf_counter() - start
-    print(json.dumps({"seconds": seconds, "gb": peak_bytes() / 1e9, "answer": answer}))
+    times = []
+    for _ in range(2 if again else 1):
+        start = time.perf_counter()
+        answer = job()
+        times.append(time.perf_counter() - start)
+    figures = {"first_seconds": times[0], "seconds": times[-1], "gb": peak_bytes() / 1e9}
+    print(json.dumps(figures | {"answer": answer}))

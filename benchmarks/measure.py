@@ -17,10 +17,11 @@ def usable_gb():
     return 0.85 * psutil.virtual_memory().available / 1e9
 
 
-def run(name, folder, options):
+def run(name, folder, options, twice=False):
     """Seconds, peak GB and the answer; None if the contender outgrows this machine."""
     script = Path(__file__).with_name("contenders.py")
     command = [sys.executable, str(script), name, str(folder), json.dumps(options)]
+    command += ["again"] * twice
     limit = usable_gb() * 1e9
     with TemporaryFile("w+") as output, psutil.Popen(command, stdout=output) as process:
         while process.poll() is None:

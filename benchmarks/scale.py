@@ -98,18 +98,22 @@ def limits(scratch):
 
 
 def engines(scratch, units=2 * MILLION):
-    """Dask and Spark against one process, on the same two cores. Start-up is not timed."""
+    """Dask and Spark against one process, on the same two cores.
+
+    The second fit is the one judged: the first also pays for imports and Java's compiler.
+    """
     case = replace(CASES["clusters"], order="shuffled")
     folder = write(case, units, scratch / "panel")
     names = {"fdid": "One process", "on_dask": "Dask, two workers", "on_spark": "Spark, local[2]"}
-    runs = measure.typical(names, folder, case.options, 1)
+    names["spark_floor"] = "Spark only hands the rows to Python"
+    *runs, floor = (measure.run(name, folder, case.options, twice=True) for name in names)
     gaps = [differences(runs[0]["answer"], run["answer"]).max() for run in runs]
     rows = [
-        [name, f"{run['seconds']:.1f}", f"{gap:.0e}"]
-        for name, run, gap in zip(names.values(), runs, gaps, strict=True)
+        [name, *(f"{run[key]:.1f}" for key in ("first_seconds", "seconds"))]
+        for name, run in zip(names.values(), [*runs, floor], strict=True)
     ]
     title = f"{units * 21 / MILLION:.0f} million shuffled rows, with covariates and clusters"
-    print_table(title, ["Engine", "Seconds", "Gap, in errors"], rows)
+    print_table(title, ["Engine", "First fit, s", "Second fit, s"], rows)
     failures = ["Dask or Spark gives another answer"] * bool(max(gaps) > 1e-6)
     for name, run, most in zip(("Dask", "Spark"), runs[1:], (1.5, 3), strict=True):
         if run["seconds"] > most * runs[0]["seconds"]:

@@ -60,16 +60,21 @@ class Source:
             pieces += [replace(piece, start=at, rows=min(rows, count - at)) for at in starts]
         return pieces
 
+    def columnar_files(self) -> list[pl.LazyFrame]:
+        """Each file's frame, if all can be read in part; else none."""
+        if any(one.format not in _SLICEABLE for _, one in self.files):
+            return []
+        return [conform(opened, piece.schema) for piece, opened in self.files]
+
     def windows(self, rows: int) -> Iterator[pl.LazyFrame]:
         """The frame in parts of this many rows, where a part can be read without the rest."""
-        if not self.files or any(one.format not in _SLICEABLE for _, one in self.files):
+        if not (frames := self.columnar_files()):
             yield self.frame
             return
         parts: list[pl.LazyFrame] = []
         room = rows
-        for piece, opened in self.files:
-            frame, at = conform(opened, piece.schema), 0
-            count = collect(opened.frame.select(pl.len())).item()
+        for frame, (_, opened) in zip(frames, self.files, strict=True):
+            at, count = 0, collect(opened.frame.select(pl.len())).item()
             while count - at > room:
                 yield pl.concat([*parts, frame.slice(at, room)])
                 parts, at, room = [], at + room, rows

@@ -14,8 +14,9 @@ from fdid_polars.io import faults
 from fdid_polars.io.columns import Columns
 from fdid_polars.io.labels import looks_untidy
 from fdid_polars.io.periods import Periods
-from fdid_polars.kernels.columns import UNSET
+from fdid_polars.kernels.columns import UNSET, gathered
 from fdid_polars.kernels.keys import id_keys
+from fdid_polars.kernels.units import grouped
 
 LABEL_ROLES = ("cluster", "by")
 NO_LEVEL = UNSET + 2
@@ -92,9 +93,9 @@ class Block:
             yield None, self
             return
         keys = self.values["by"].view(np.int64)
-        order = np.argsort(keys, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            if len(rows) and (key := int(keys[rows[0]])) != NO_LEVEL:
+        known = np.array(sorted({*self.levels, int(NO_LEVEL)}))
+        for place, rows in grouped(known.searchsorted(keys)):
+            if (key := int(known[place])) != NO_LEVEL:
                 yield self.levels[key], self._take(rows)
 
     def _take(self, rows: Ints) -> Block:
@@ -104,7 +105,7 @@ class Block:
             return one.take(rows, axis=0) if isinstance(one, np.ndarray) else one
 
         names = ("cells", "values", "varies", "weightless", "period", "count")
-        ids = None if self.ids is None else self.ids[rows]
+        ids = None if self.ids is None else gathered(self.ids, rows)
         return replace(self, ids=ids, **{name: taken(getattr(self, name)) for name in names})
 
 

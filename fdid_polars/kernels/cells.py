@@ -163,11 +163,11 @@ class Chunk:
             k = 0 if units.regressors is None else units.regressors.shape[2]
             terms, weight, count = np.ones((k + 2, self.size)), np.ones(self.size), self.count
             if units.regressors is not None:
-                terms[1:-1] = units.regressors[:, period][rows].T
+                terms[1:-1] = _of_period(units.regressors, period, rows).T
             if units.dose is not None:
                 terms[-1] = units.dose.take(rows)
             if units.weight is not None:
-                weight = units.weight[:, period][rows]
+                weight = _of_period(units.weight, period, rows)
             if (lacking := np.isnan(terms.sum(axis=0) + weight)).any():
                 terms[:, lacking], weight[lacking], count = 0, 0, count * ~lacking
             self._terms[period] = terms, weight, count
@@ -202,6 +202,12 @@ class Chunk:
         # Clearing the bits is several times faster than a masked assignment.
         keep = np.isnan(self._raw).view(np.int8) - np.int8(1)
         return np.asarray(self._raw.view(np.int64) & keep).view(np.float64)
+
+
+def _of_period(values: Floats, period: int, rows: Ints) -> Floats:
+    """``values[rows, period]``, several times faster."""
+    flat = values.reshape(-1, *values.shape[2:])
+    return np.asarray(flat.take(rows * values.shape[1] + period, axis=0))
 
 
 def chunks(units: Units, grid: Grid, by_key: bool = False) -> Iterator[Chunk]:

@@ -47,6 +47,17 @@ def changes(column: pl.Series) -> Mask:
     return differs[1:]
 
 
+def gathered(column: pl.Series, rows: Ints) -> pl.Series:
+    """``column[rows]`` for ascending rows, without a query or a search for each row's chunk."""
+    if column.dtype not in (pl.Int64, pl.Float64) or column.has_nulls() or not len(rows):
+        return column[rows]
+    parts = [
+        values.take(rows[slice(*rows.searchsorted([at, at + len(values)]))] - at)
+        for at, values in views(column)
+    ]
+    return pl.Series(column.name, np.concatenate(parts))
+
+
 def run_starts(column: pl.Series) -> Ints:
     return np.concatenate([[0], np.flatnonzero(changes(column)) + 1])
 

@@ -13,6 +13,7 @@ from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.kernels.block import Block, Reading
 from fdid_polars.kernels.columns import finite, placed_rows, views
+from fdid_polars.kernels.sums_by_key import sums_by_key
 from fdid_polars.kernels.unit_values import read_values
 from fdid_polars.spec.options import Options
 
@@ -48,7 +49,6 @@ def row_block(rows: pl.DataFrame, reading: Reading, periods: Periods) -> Block:
 def _merged(rows: pl.DataFrame, outcomes: list[str]) -> pl.DataFrame:
     """One row for each cluster, group and period, with the ``count`` and weight of its rows."""
     weighted = "weight" in rows
-    weight = pl.col("weight") if weighted else pl.len().cast(pl.Float64)
     keys = [role for role in rows.columns if role not in (*outcomes, "weight")]
     # Missing, impossible and wild values stay apart, each on its own, so that they are counted.
     ranges = {role: _usual_range(rows[role]) for role in outcomes}
@@ -59,18 +59,13 @@ def _merged(rows: pl.DataFrame, outcomes: list[str]) -> pl.DataFrame:
         for role, ends in ranges.items()
         if not _is_within(rows[role], *ends)
     }
-    means = {
-        role: (weight * pl.col(role)).sum() / weight.sum() if weighted else pl.col(role).mean()
-        for role in outcomes
-    }
-    merged = (
-        rows.lazy()
-        .with_columns(**odd)
-        .group_by(*keys, *odd)
-        .agg(**means, weight=weight.sum() if weighted else weight, count=pl.len().cast(pl.Float64))
-    )
+    # A null counts as 0 here, and is restored below.
+    terms = {role: pl.col(role) * pl.col("weight") for role in outcomes} if weighted else {}
+    sums = sums_by_key(rows.with_columns(**odd, **terms), [*keys, *odd])
+    weight = pl.col("weight" if weighted else "count")
     restored = {name[4:]: pl.when(pl.col(name) == 1).then(name[4:]).otherwise(name) for name in odd}
-    return merged.with_columns(**restored).drop(*odd).collect()
+    means = sums.with_columns(pl.col(outcomes) / weight, weight=weight)
+    return means.with_columns(**restored).drop(*odd)
 
 
 def _usual_range(values: pl.Series) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from fdid_polars.kernels.block import (
     is_unset,
     label_values,
 )
-from fdid_polars.kernels.columns import UNSET, changes, fingerprints, finite
+from fdid_polars.kernels.columns import UNSET, changes, fingerprints, finite, gathered
 
 CONSTANT_ROLES = ("by", "adoption", "dose", "cluster")
 
@@ -44,7 +44,7 @@ class UnitValues:
         inside[starts[1:] - 1] = False
         if inside.any():
             return False
-        self.bits[:] = self._bits(column[starts], lengths)
+        self.bits[:] = self._bits(gathered(column, starts), lengths)
         return True
 
     def add(

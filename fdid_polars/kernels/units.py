@@ -63,8 +63,9 @@ class Units:
 
 
 def small_order(labels: Array) -> Ints:
-    """The stable order of labels below 2^15, by radix sort."""
-    return np.argsort(labels.astype(np.int16), kind="stable")
+    """The stable order of labels from 0, by radix sort where they are small enough."""
+    kind = np.min_scalar_type(int(labels.max(initial=0)))
+    return np.argsort(labels.astype(kind, copy=False), kind="stable")
 
 
 def grouped(labels: Array) -> Iterator[tuple[int, Ints]]:

@@ -17,11 +17,12 @@ from fdid_polars.kernels.units import small_order
 from fdid_polars.run.extent import Extent
 
 _NARROW = (np.uint8, np.uint16, np.uint32)
+_GLANCE = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Packed:
-    """Rows as numpy arrays. Integers are offsets from their least, in as few bytes as hold them."""
+    """Rows as numpy arrays. Whole numbers are offsets from their least, in few bytes."""
 
     extent: Extent
     columns: dict[str, tuple[Array, int | None, Any]]
@@ -86,11 +87,25 @@ def _narrowed(column: pl.Series, order: Array | None) -> tuple[Any, int | None, 
     if not plain:
         return column if order is None else column.rechunk()[order], None, None
     values, least = column.to_numpy(), None
-    if values.dtype.kind == "i":
-        low, high = int(values.min()), int(values.max())
+    if (whole := _as_integers(values)) is not None:
+        low, high = int(whole.min()), int(whole.max())
         if kind := next((kind for kind in _NARROW if high - low <= np.iinfo(kind).max), None):
-            values, least = (values - np.int64(low)).astype(kind), low
+            values = np.subtract(
+                whole, np.int64(low), out=np.empty(len(whole), kind), casting="unsafe"
+            )
+            least = low
     return values if order is None else values.take(order), least, column.dtype
+
+
+def _as_integers(values: Array) -> Array | None:
+    """Adoption dates and many covariates are whole numbers held as floats."""
+    if values.dtype.kind != "f":
+        return values if values.dtype.kind == "i" else None
+    if (np.rint(values[:_GLANCE]) != values[:_GLANCE]).any():
+        return None
+    with np.errstate(invalid="ignore"):
+        whole = values.astype(np.int32)
+    return whole if (whole == values).all() else None
 
 
 def _as_ipc(column: pl.Series) -> Array:

@@ -12,7 +12,7 @@ from fdid_polars.base.arrays import Keys
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.kernels.block import Block, Reading
-from fdid_polars.kernels.columns import changes, placed_rows, run_starts
+from fdid_polars.kernels.columns import changes, gathered, placed_rows, run_starts
 from fdid_polars.kernels.long_to_wide import UnitTable
 from fdid_polars.run.extent import duplicates_error
 from fdid_polars.run.threads import Result, in_parallel
@@ -76,7 +76,7 @@ def map_grouped(
     def run(work: tuple[pl.DataFrame, faults.Tally]) -> tuple[pl.Series, Result]:
         rows, tally = work
         starts = run_starts(rows["unit"])
-        ids = rows["unit"][starts]
+        ids = gathered(rows["unit"], starts)
         table = UnitTable(reading, periods, len(ids), tally)
         table.add_runs(rows, starts)
         if table.has_duplicates():

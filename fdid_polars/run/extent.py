@@ -69,6 +69,16 @@ def distinct_times(rows: pl.LazyFrame, reading: Reading) -> Array:
     return times.cast(pl.Float64).to_numpy()
 
 
+def times_of_files(files: list[pl.LazyFrame], reading: Reading) -> Array | None:
+    """The periods, if each file holds one. Their ends cost far less than their distinct values."""
+    if not 1 < len(files) <= MAX_PERIODS:
+        return None
+    time = pl.col("time")
+    each = (reading.rows(file).select(time.min(), last=time.max()) for file in files)
+    ends = collect(pl.concat(each))
+    return distinct_times(ends.lazy(), reading) if ends["time"].equals(ends["last"]) else None
+
+
 def duplicates_error(
     batches: Iterable[pl.DataFrame], reading: Reading, periods: Periods
 ) -> Exception:

@@ -22,7 +22,7 @@ from fdid_polars.kernels.long_to_wide import bytes_per_unit
 from fdid_polars.kernels.units import Units
 from fdid_polars.run.any_order import Scatter
 from fdid_polars.run.by_unit import NotAscending, NotGrouped, looks_grouped, map_grouped
-from fdid_polars.run.extent import Extent, distinct_times
+from fdid_polars.run.extent import Extent, distinct_times, times_of_files
 from fdid_polars.run.memory import Memory, reuse_freed_memory
 from fdid_polars.run.progress import Progress
 from fdid_polars.run.runner import FirstTask, Loaded, Partial, Total, total
@@ -73,11 +73,13 @@ class LocalRunner:
         reuse_freed_memory(self._memory.limit)
         attempt = Attempt()
         while True:
-            with SINGLE_THREADED_BLAS, SpillFile(self._options.spill_dir) as file:
+            with ExitStack() as settings, SpillFile(self._options.spill_dir) as file:
                 store = UnitStore(file, self._memory.kept, self._memory.piece)
                 try:
                     with ExitStack() as stack:
                         periods, results = self._first_pass(reading, task, attempt, stack)
+                        # Finding the BLAS libraries takes a moment, in which polars reads ahead.
+                        settings.enter_context(SINGLE_THREADED_BLAS)
                         result = total(_kept(results, store))
                 except (UnseenPeriod, NoRoom):
                     if attempt.extent is not None:
@@ -114,7 +116,9 @@ class LocalRunner:
         if rescans := extent is None and (by_period or not len(times)):
             source.close()  # A database runs one query at a time.
             with self._progress.waiting("Finding the periods"):
-                times = distinct_times(rows, reading)
+                files = self._source.columnar_files() if len(times) == 1 else []
+                found = times_of_files(files, reading)
+                times = distinct_times(rows, reading) if found is None else found
         periods = (extent or Extent(first.height, times)).periods(reading)
 
         everything: Iterable[pl.DataFrame] = chain([first], source)

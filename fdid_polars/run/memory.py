@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +18,8 @@ LEAST = 150_000_000
 """What polars' own buffers and the smallest useful ones here take together."""
 _RESERVED = 80_000_000
 _SMALL_PANEL_BYTES = 1_000_000
+_HEAP_BYTES = 1 << 28
+_HEAP_BLOCK = 120_000  # Below the size that glibc maps on its own.
 
 
 @dataclass(frozen=True)
@@ -86,3 +91,13 @@ def reuse_freed_memory(limit: int) -> None:
     """glibc returns freed arrays to the system, and pays page faults for each new one, until it
     has seen a larger one freed (M_MMAP_THRESHOLD in mallopt(3)). This one is never touched."""
     np.empty(min(31_000_000, limit // 32), dtype=np.uint8)
+
+
+@contextmanager
+def heap_for_a_task() -> Iterator[None]:
+    """Dask's workers tell glibc to return every freed array, and so spend half their time on page
+    faults. Free space below a block that is still held is reused instead. No setting changes."""
+    blocks = _HEAP_BYTES // _HEAP_BLOCK if "MALLOC_TRIM_THRESHOLD_" in os.environ else 0
+    held = [np.empty(_HEAP_BLOCK, dtype=np.uint8) for _ in range(blocks)]
+    del held[:-1]
+    yield

@@ -15,6 +15,7 @@ import polars as pl
 from fdid_polars.base.errors import ArgumentError, import_extra
 from fdid_polars.io.cells import Locate
 from fdid_polars.io.source import ReadOptions, is_path, open_source
+from fdid_polars.run.memory import heap_for_a_task
 from fdid_polars.run.progress import Progress
 from fdid_polars.run.remote import PARTITION_ROWS, Bucketed, Parts, Tagged
 from fdid_polars.run.runner import total
@@ -57,9 +58,11 @@ class DaskMachines:
         self._pieces = source.pieces(options.block_rows or PARTITION_ROWS)
         self._scheduler = _Scheduler(client, Progress(options.progress))
 
-    def reduce_rows(self, task: Callable[[pl.LazyFrame], Any], roles: list[str] | None) -> Any:
+    def reduce_rows(self, task: Callable[[pl.LazyFrame], Any]) -> Any:
         leaves = [_call(partial(_on_piece, task, piece)) for piece in self._pieces]
         return self._scheduler.total(leaves, "Looking at the columns")
+
+    reduce_ends = reduce_rows
 
     def keep(self, task: Callable[[pl.LazyFrame], Tagged]) -> AbstractContextManager[Parts]:
         return self._scheduler.keep(self._items(task))
@@ -152,6 +155,7 @@ def _exchange(parts: list[Any], low: int, high: int) -> list[Any]:
     ]
 
 
+@heap_for_a_task()
 def _on_piece(task: Callable[[pl.LazyFrame], Any], piece: Any) -> Any:
     return task(piece.scan())
 
@@ -160,10 +164,12 @@ def _as_items(task: Callable[[Any], Iterable[tuple[Any, Any]]], argument: Any) -
     return _Items(list(task(argument)))
 
 
+@heap_for_a_task()
 def _on_bucket(task: Callable[[Iterable[Any]], Any], items: _Items) -> Any:
     return task(item for _, item in items.pairs)
 
 
+@heap_for_a_task()
 def _on_tag(task: Callable[[Iterable[Any]], Any], tag: str, items: _Items) -> Any:
     return task(items.under(tag))
 

@@ -24,16 +24,18 @@ from fdid_polars.io.headers import column_positions
 from fdid_polars.kernels.block import ReadAgain
 from fdid_polars.run.any_order import joined
 from fdid_polars.run.progress import Progress
-from fdid_polars.run.remote import PARTITION_ROWS, Bucketed, Parts, Tagged
+from fdid_polars.run.remote import PARTITION_ROWS, STANDS_FOR, Bucketed, Parts, Tagged
 from fdid_polars.run.runner import total
 from fdid_polars.run.threads import SharedSetting
 from fdid_polars.spec.options import Options
 
 _ENVELOPE = "tag string, item binary"
 _FAILED = "failed"
+_BUCKET = "coalesce(try_cast(tag as int), 0)"
 _FAN = 64
 _PYTHON = "spark.sql.execution.pyspark.python"
-_BATCH_ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"
+
+_functions = import_extra("pyspark.sql.functions", "spark", "A Spark DataFrame")
 
 _Work = Callable[[Iterator[Any]], Iterable[tuple[Any, Any]]]
 _SETTINGS: WeakKeyDictionary[Any, SharedSetting] = WeakKeyDictionary()
@@ -60,9 +62,18 @@ class SparkMachines:
         settings = SharedSetting(partial(_settings, proxy(session)))
         self._jobs = _Jobs(_SETTINGS.setdefault(session, settings), Progress(options.progress))
 
-    def reduce_rows(self, task: Callable[[pl.LazyFrame], Any], roles: list[str] | None) -> Any:
-        frame = self._frame if roles is None else self._frame.select(*roles)
-        return self._jobs.total(frame, partial(_over_rows, task), "Looking at the columns")
+    def reduce_rows(self, task: Callable[[pl.LazyFrame], Any]) -> Any:
+        return self._jobs.total(self._frame, partial(_over_rows, task), "Looking at the columns")
+
+    def reduce_ends(self, task: Callable[[pl.LazyFrame], Any]) -> Any:
+        """Spark's own aggregate costs a fraction of handing the rows to Python."""
+        keys = [f"`{role}`" for role in ("time", "by") if role in self.schema]
+        ends = {"min": "min(unit)", "max": "max(unit)"} if "unit" in self.schema else {}
+        sums = (_functions.expr(f"{one} as {name}") for name, one in ends.items())
+        groups = self._frame.groupBy(*keys).agg(_functions.count("*").alias("rows"), *sums)
+        rows = f"stack(2, min, rows, max, 0L) as (unit, `{STANDS_FOR}`)"
+        frame = groups.selectExpr(*keys, rows if ends else f"rows as `{STANDS_FOR}`")
+        return self._jobs.total(frame, partial(_over_rows, task), "Finding the periods and ids")
 
     def keep(self, task: Callable[[pl.LazyFrame], Tagged]) -> AbstractContextManager[Parts]:
         return self._jobs.keep(_map(self._frame, partial(_from_rows, task)))
@@ -74,7 +85,7 @@ class SparkMachines:
         task: Callable[[Iterable[Any]], Tagged],
     ) -> AbstractContextManager[Parts]:
         shuffled = _shuffled(_map(self._frame, partial(_from_rows, split)), buckets)
-        return self._jobs.keep(_map(shuffled, partial(_from_buckets, task)))
+        return self._jobs.keep(_map(shuffled, partial(_from_buckets, task)), buckets <= _FAN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,19 +94,22 @@ class _Jobs:
     progress: Progress
 
     @contextmanager
-    def keep(self, frame: Any) -> Iterator[Parts]:
+    def keep(self, frame: Any, few_parts: bool = False) -> Iterator[Parts]:
         with self.settings:
             kept = frame.persist()
             try:
-                yield _Parts(self, kept)
+                yield _Parts(self, kept, few_parts)
             finally:
                 kept.unpersist()
 
-    def total(self, frame: Any, task: Callable[[Iterator[Any]], Any], label: str) -> Any:
+    def total(
+        self, frame: Any, task: Callable[[Iterator[Any]], Any], label: str, few_parts: bool = False
+    ) -> Any:
         """Merge each part's result in at most ``_FAN`` buckets on the workers, and those here."""
         with self.settings, self.progress.waiting(label):
             results = _map(frame, partial(_one_result, task))
-            results = _map(results.repartition("tag"), _merged_results)
+            if not few_parts:
+                results = _map(results.repartition("tag"), _merged_results)
             rows = sorted(results.collect(), key=itemgetter("tag"))
         return total(_opened(row["item"]) for row in rows)
 
@@ -104,9 +118,10 @@ class _Jobs:
 class _Parts:
     jobs: _Jobs
     frame: Any
+    are_few: bool
 
     def reduce(self, tag: str, task: Callable[[Iterable[Any]], Any], label: str) -> Any:
-        return self.jobs.total(self._under(tag), partial(_over_items, task), label)
+        return self.jobs.total(self._under(tag), partial(_over_items, task), label, self.are_few)
 
     def reduce_buckets(
         self,
@@ -117,7 +132,7 @@ class _Parts:
         label: str,
     ) -> Any:
         shuffled = _shuffled(_map(self._under(tag), partial(_from_items, split)), buckets)
-        return self.jobs.total(shuffled, partial(_over_buckets, task), label)
+        return self.jobs.total(shuffled, partial(_over_buckets, task), label, buckets <= _FAN)
 
     def _under(self, tag: str) -> Any:
         return self.frame.filter(self.frame["tag"].isin(tag, _FAILED))
@@ -125,19 +140,16 @@ class _Parts:
 
 @contextmanager
 def _settings(session: Any) -> Iterator[None]:
-    conf, wanted = session.conf, {_BATCH_ROWS: str(1 << 17)}
-    # Local workers default to the python3 on PATH, which need not have this package.
+    """Local workers default to the python3 on PATH, which need not have this package."""
+    conf = session.conf
     is_local = conf.get("spark.master", "").startswith("local")
-    if is_local and "PYSPARK_PYTHON" not in os.environ:
-        wanted[_PYTHON] = sys.executable
-    changed = [name for name in wanted if conf.get(name, None) is None]
-    for name in changed:
-        conf.set(name, wanted[name])
+    if changes := is_local and "PYSPARK_PYTHON" not in os.environ and not conf.get(_PYTHON, None):
+        conf.set(_PYTHON, sys.executable)
     try:
         yield
     finally:
-        for name in changed:
-            conf.unset(name)
+        if changes:
+            conf.unset(_PYTHON)
 
 
 def _map(frame: Any, work: _Work) -> Any:
@@ -145,6 +157,8 @@ def _map(frame: Any, work: _Work) -> Any:
 
 
 def _shuffled(frame: Any, buckets: int) -> Any:
+    if hasattr(type(frame), "repartitionById"):  # From Spark 4.1. A bucket each needs no sort.
+        return frame.repartitionById(buckets, _functions.expr(_BUCKET))
     return frame.repartition(buckets, "tag").sortWithinPartitions("tag")
 
 

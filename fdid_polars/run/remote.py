@@ -18,7 +18,7 @@ from fdid_polars.io import faults
 from fdid_polars.io.cells import Locate
 from fdid_polars.io.columns import Columns, read_columns
 from fdid_polars.io.periods import Periods, UnseenPeriod
-from fdid_polars.io.reading import batches
+from fdid_polars.io.reading import batches, collect
 from fdid_polars.kernels.block import Block, Reading
 from fdid_polars.kernels.cross_sections import row_block
 from fdid_polars.kernels.units import Units
@@ -32,7 +32,9 @@ from fdid_polars.run.threads import SINGLE_THREADED_BLAS
 from fdid_polars.spec.options import Options
 
 PARTITION_ROWS = 4_000_000
-_BATCH_ROWS = 1 << 20
+_LEAST_BATCH_ROWS, _MOST_BATCH_ROWS = 1 << 18, 1 << 20
+_PART_ROWS = 1 << 13
+STANDS_FOR = "stands for"
 _RESULT = "result"
 
 Tagged = Iterable[tuple[str, Any]]
@@ -66,8 +68,14 @@ class Machines(Protocol):
     locate: Locate | None
     workers: int
 
-    def reduce_rows(self, task: Callable[[pl.LazyFrame], Any], roles: list[str] | None) -> Any:
-        """The task needs only these columns, if any are named."""
+    def reduce_rows(self, task: Callable[[pl.LazyFrame], Any]) -> Any:
+        """Run the task on each part's rows, and merge the results on the workers."""
+
+    def reduce_ends(self, task: Callable[[pl.LazyFrame], Any]) -> Any:
+        """The same, for a task that needs each period and level, but only the extreme ids.
+
+        Rows that stand for several have that number in the column ``STANDS_FOR``.
+        """
 
     def keep(self, task: Callable[[pl.LazyFrame], Tagged]) -> AbstractContextManager[Parts]:
         """Keep what the task makes of the rows as they happen to be split."""
@@ -100,16 +108,13 @@ class RemoteRunner:
         return replace(columns, notices=machines.notices + columns.notices)
 
     def reduce_rows(self, task: Callable[[pl.LazyFrame], Total | None]) -> Total | None:
-        merged: Total | None = self.machines.reduce_rows(task, None)
+        merged: Total | None = self.machines.reduce_rows(task)
         return merged
 
     @contextmanager
     def load(self, reading: Reading, task: FirstTask) -> Iterator[Loaded]:
         machines, options = self.machines, self.options
-        roles = [role for role in ("unit", "time", "by") if role in machines.schema]
-        casts = {role: reading.columns.casts[role] for role in roles}
-        narrow = replace(reading, columns=replace(reading.columns, casts=casts))
-        if (extent := machines.reduce_rows(partial(Extent.of, narrow), roles)) is None:
+        if (extent := machines.reduce_ends(partial(_extent, reading))) is None:
             raise faults.no_rows()
         periods = extent.periods(reading)
         if options.cross_sections:
@@ -156,6 +161,19 @@ class _Held:
         return merged
 
 
+def _extent(reading: Reading, rows: pl.LazyFrame) -> Extent:
+    schema = rows.collect_schema()
+    roles = [role for role in ("unit", "time", "by") if role in schema]
+    casts = {role: reading.columns.casts[role] for role in roles}
+    extent = Extent.of(replace(reading, columns=replace(reading.columns, casts=casts)), rows)
+    if STANDS_FOR not in schema or not extent.rows:
+        return extent
+    count = collect(rows.select(pl.col(STANDS_FOR).sum())).item()
+    # The extremes of text are not those of the numbers that it spells.
+    in_order = schema.get("unit", pl.Null).is_integer()
+    return replace(extent, rows=count) if in_order else Extent(count, extent.times)
+
+
 def _hash_of_text() -> int:
     return int(pl.Series(["an id"]).hash(0).item())
 
@@ -167,7 +185,8 @@ def _split(reading: Reading, splitter: Splitter, driver_hash: int, rows: pl.Lazy
             "Install the same version of polars everywhere."
         )
     reuse_freed_memory(reading.columns.options.memory_limit)
-    for batch in batches(reading.rows(rows), _BATCH_ROWS):
+    size = min(max(_LEAST_BATCH_ROWS, _PART_ROWS * splitter.buckets), _MOST_BATCH_ROWS)
+    for batch in batches(reading.rows(rows), size):
         yield from splitter(batch)
 
 

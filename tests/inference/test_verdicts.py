@@ -218,3 +218,17 @@ def test_the_summary_says_when_the_verdicts_differ():
 def test_bad_bands_are_refused(study, band, message):
     with pytest.raises(fd.FdidError, match=message):
         study.honest(band())
+
+
+@pytest.mark.parametrize(
+    "shock, found", [(-1.97, True), (-1.95, False), (1.95, False), (1.97, True)]
+)
+def test_the_combined_band_can_reach_its_level_so_no_smaller_value_would_do(shock, found):
+    """The truth is on the level's edge at 0 and on the trend's at 1, and one normal shock moves
+    both. It is rejected beyond 1.96 either way, which is 5% of the time."""
+    covariance = 1e-12 * np.eye(5)
+    covariance[3:, 3:] += 1
+    estimate = [-20, -10, -5, -15 + shock, -15 + 4 * 10 + shock]
+    study = fd.EventStudy.from_estimates([-4, -3, -2, 0, 1], estimate, covariance)
+    result = study.honest(fd.combined_band(-3, 0, 0), interpolation="none")
+    assert result.strict.significant == found

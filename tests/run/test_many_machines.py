@@ -88,6 +88,11 @@ def test_levels(fit_remotely):
         assert_same(study, fit(ROWS.filter(region=level), cluster="county"))
 
 
+def test_numbers_held_as_text(fit_remotely):
+    """As text, the ids run from "1" to "99"."""
+    assert_same(fit_remotely(ROWS.cast(pl.String)), fit(ROWS), 1e-9)
+
+
 def test_several_outcomes_and_the_multiplier_bootstrap(fit_remotely):
     found = fit_remotely(ROWS, outcome=["y", "z"], cluster="county")["z"]
     expected = fit(ROWS, outcome="z", cluster="county")

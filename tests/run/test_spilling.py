@@ -50,6 +50,15 @@ def test_spilling_gives_the_same_answer(tmp_path, spilled, order):
     assert not list(folder.iterdir()) and source.read_bytes() == before
 
 
+@pytest.mark.parametrize("together", [[], [2004, 2005, 2006]])
+def test_files_by_period_give_every_period(tmp_path, together):
+    file = pl.when(pl.col("year").is_in(together)).then(2004).otherwise("year")
+    for (name,), rows in ORDERS["period"].group_by(file.alias("file")):
+        rows.write_parquet(tmp_path / f"{name}.parquet")
+    study = fit(tmp_path, **OPTIONS, block_rows=500)
+    assert_same(study, brute_force.estimate(brute_force.Wide.of(ROWS, ["age"], "w", "county")))
+
+
 @pytest.mark.parametrize("order", ORDERS)
 def test_a_full_folder(tmp_path, monkeypatch, order):
     class Full(io.BytesIO):
