@@ -26,3 +26,8 @@ def panel():
 @pytest.fixture(scope="session")
 def study(panel):
     return panels.fit(panel)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest file starts first, so that parallel workers end together."""
+    items.sort(key=lambda item: item.path.name != "test_many_machines.py")

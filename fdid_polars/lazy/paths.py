@@ -20,7 +20,7 @@ _PATH = ("unit", "first_treated", "dose", "times", "outcomes")
 
 
 def one_row_per_unit(rows: pl.LazyFrame, *lists: pl.Expr, **values: pl.Expr) -> pl.LazyFrame:
-    return rows.group_by("unit").agg(*lists, **values)
+    return rows.group_by("unit", maintain_order=True).agg(*lists, **values)
 
 
 def unit_paths(

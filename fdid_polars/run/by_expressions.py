@@ -33,7 +33,9 @@ class LazyRunner(LocalRunner):
         distinct_times(rows.head(_GLANCE_ROWS), reading)  # Refuses swapped columns at once.
         lists = [role for role in reading.columns.casts if role != "unit"]
         with self._progress.waiting("Reading"):
-            paths = collect(one_row_per_unit(rows, pl.col(lists)).sort("unit"))
+            paths = collect(one_row_per_unit(rows, pl.col(lists)))
+            if not paths["unit"].is_sorted():
+                paths = paths.sort("unit")
         count = int(paths["time"].list.len().cast(pl.Int64).sum())
         times = distinct_times(paths.lazy().select("time").explode("time"), reading)
         periods = Extent(count, times).periods(reading)
