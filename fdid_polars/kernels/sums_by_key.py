@@ -13,7 +13,7 @@ import polars as pl
 from fdid_polars.base.arrays import Floats
 from fdid_polars.kernels.columns import views
 
-_STEP = 1 << 16
+_STEP = 1 << 17
 _EXACT = 2**52
 
 
@@ -52,12 +52,12 @@ class _Axis:
     def size(self) -> int:
         return self.highest - self.lowest + 1 + self.has_nulls
 
-    def places(self, column: pl.Series) -> Any:
+    def whole_numbers(self, column: pl.Series) -> Any:
         """None if a value is not whole."""
         values = column.cast(pl.Int64) if column.dtype.is_integer() else column
         numbers = (values.fill_null(self.highest + 1) if self.has_nulls else values).to_numpy()
         whole = numbers.astype(np.int64, copy=False)
-        return whole - self.lowest if whole is numbers or (whole == numbers).all() else None
+        return whole if whole is numbers or (whole == numbers).all() else None
 
     def values(self, places: Any, dtype: pl.DataType) -> pl.Series:
         column = pl.Series(self.name, places + self.lowest)
@@ -73,10 +73,12 @@ def _counted_into_slots(
     for part in _slices(rows):
         slot = np.zeros(part.height, dtype=np.int64)
         for axis in axes:
-            if (places := axis.places(part[axis.name])) is None:
+            if (numbers := axis.whole_numbers(part[axis.name])) is None:
                 return None
             slot *= axis.size
-            slot += places
+            slot += numbers
+            if axis.lowest:
+                slot -= axis.lowest
         with np.errstate(all="ignore"):  # Impossible values are counted later.
             for name, total in sums.items():
                 np.add.at(total, slot, 1.0 if name == "count" else part[name].to_numpy())

@@ -15,6 +15,8 @@ from fdid_polars.io.periods import MAX_PERIODS, Periods, check_period_count
 from fdid_polars.io.reading import collect
 from fdid_polars.kernels.block import Reading, SharedIds
 
+_GLANCE_ROWS = 1 << 12
+
 
 @dataclass(frozen=True, eq=False)
 class Extent:
@@ -74,9 +76,12 @@ def times_of_files(files: list[pl.LazyFrame], reading: Reading) -> Array | None:
     if not 1 < len(files) <= MAX_PERIODS:
         return None
     time = pl.col("time")
-    each = (reading.rows(file).select(time.min(), last=time.max()) for file in files)
-    ends = collect(pl.concat(each))
-    return distinct_times(ends.lazy(), reading) if ends["time"].equals(ends["last"]) else None
+    for parts in ([files[0].head(_GLANCE_ROWS)], files):
+        each = (reading.rows(part).select(time.min(), last=time.max()) for part in parts)
+        ends = collect(pl.concat(each))
+        if ends["time"].has_nulls() or not ends["time"].equals(ends["last"]):
+            return None
+    return distinct_times(ends.lazy(), reading)
 
 
 def duplicates_error(

@@ -104,7 +104,8 @@ class LocalRunner:
             with closing(self._batches(reading, size)) as source:
                 yield from self._progress.counting(source, "Reading", "rows", len)
 
-        size = self._batch_rows(1)
+        known = None if extent else times_of_files(self._source.columnar_files(), reading)
+        size = self._batch_rows(1 if known is None else len(known))
         source = stack.enter_context(closing(stream(size)))
         if (first := next(source, None)) is None:
             raise faults.no_rows()
@@ -113,13 +114,13 @@ class LocalRunner:
         times = glance["time"].unique().drop_nulls().cast(pl.Float64).to_numpy()
         grouped = not options.cross_sections and attempt.grouped and looks_grouped(first)
         by_period = not grouped and first.height == size and glance["time"].is_sorted()
-        if rescans := extent is None and (by_period or not len(times)):
+        if rescans := extent is None and known is None and (by_period or not len(times)):
             source.close()  # A database runs one query at a time.
             with self._progress.waiting("Finding the periods"):
-                files = self._source.columnar_files() if len(times) == 1 else []
-                found = times_of_files(files, reading)
-                times = distinct_times(rows, reading) if found is None else found
-        periods = (extent or Extent(first.height, times)).periods(reading)
+                times = distinct_times(rows, reading)
+        periods = (extent or Extent(first.height, times if known is None else known)).periods(
+            reading
+        )
 
         everything: Iterable[pl.DataFrame] = chain([first], source)
         if rescans or first.height == size < self._batch_rows(len(periods)):
