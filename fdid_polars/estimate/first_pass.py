@@ -155,10 +155,10 @@ class FirstTask:
 
 
 def _summary(units: Units, rows: Ints) -> tuple[int, Summary] | None:
-    outcome = units.outcome.take(rows, axis=0)
     weight = None if units.weight is None else units.weight[rows, 0]
-    if len(rows) > 2 * outcome.shape[1]:
-        for anchor in (0, outcome.shape[1] - 1):
-            if (summary := Summary.of(outcome, weight, anchor)).is_accurate:
+    if len(rows) > 2 * (periods := units.outcome.shape[1]):
+        for anchor in (0, periods - 1):
+            summary = Summary.of(units.outcome.take(rows, axis=0), weight, anchor)
+            if summary.is_accurate:
                 return anchor, summary
     return None

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, Ints, Mask
+from fdid_polars.base.caching import cached
 from fdid_polars.io import codings
 from fdid_polars.io.codings import Coding
 from fdid_polars.io.periods import Periods
@@ -52,7 +53,7 @@ class Placed:
             return self.keys
         return np.where(self.after_period_start, self.periods.keys[self._before], self.keys)
 
-    @property
+    @cached
     def after_period_start(self) -> Mask:
         """Inside a period, and later than the date that names it."""
         ends = self.periods.spans[1][self._before] - self.periods.slack
@@ -95,11 +96,11 @@ class Placed:
             finite & (axis.assumption is not None) & (has_clock | axis.assumes_midnights)
         )
 
-    @property
+    @cached
     def _next(self) -> Ints:
         return np.searchsorted(self.periods.keys, self.keys)
 
-    @property
+    @cached
     def _before(self) -> Ints:
         return np.maximum(self._next - 1, 0)
 
@@ -107,7 +108,7 @@ class Placed:
     def _is_later(self) -> Mask:
         return np.asarray(self.periods.keys[self._before] < self.keys)
 
-    @property
+    @cached
     def _is_period(self) -> Mask:
         return np.asarray(self.periods.keys.take(self._next, mode="clip") == self.keys)
 

@@ -66,9 +66,9 @@ def views(column: pl.Series) -> Iterator[tuple[int, Array]]:
     """Each chunk and its first row. Joining them would cost more than comparing them does."""
     at = 0
     for chunk in column.get_chunks():
-        if len(chunk):
-            yield at, chunk.to_numpy()
-            at += len(chunk)
+        if len(values := chunk.to_numpy()):
+            yield at, values
+            at += len(values)
 
 
 def placed_rows(rows: pl.DataFrame, tally: faults.Tally) -> pl.DataFrame:

@@ -84,8 +84,9 @@ class UnitTable:
         if _zero_weights(rows) is not None:
             return self.add(rows, np.repeat(np.arange(size), lengths), size)
         self._all_present = True
+        cycle = np.concatenate([self._periods.keys] * 2)
         self._balanced = bool((lengths == width).all()) and all(
-            np.array_equal(keys[:width], np.roll(self._periods.keys, -at)[: len(keys)])
+            np.array_equal(keys[:width], cycle[at % width :][: min(width, len(keys))])
             and np.array_equal(keys[width:], keys[:-width])
             for at, keys in views(time)
         )

@@ -26,9 +26,11 @@ class Summary:
     cross: Floats
 
     @classmethod
-    def of(cls, outcome: Floats, weight: Floats | None, anchor: int) -> Summary:
+    def of(cls, paths: Floats, weight: Floats | None, anchor: int) -> Summary:
+        """This uses ``paths`` up."""
+        count = len(paths)
         # Unit levels, then period means, go before anything is squared.
-        paths, count = outcome - outcome[:, anchor, None], len(outcome)
+        paths -= paths[:, anchor, None].copy()
         if weight is None:
             mean = np.ones(count) @ paths / count
             paths -= mean

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.arrays import Keys
+from fdid_polars.base.arrays import Ints
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.kernels.block import Block, Reading
-from fdid_polars.kernels.columns import changes, gathered, placed_rows, run_starts
+from fdid_polars.kernels.columns import changes, fingerprints, gathered, placed_rows, run_starts
 from fdid_polars.kernels.long_to_wide import UnitTable
 from fdid_polars.run.extent import duplicates_error
 from fdid_polars.run.threads import Result, in_parallel
@@ -33,15 +34,17 @@ class _SeenUnits:
 
     def __init__(self, most: int, forget: bool) -> None:
         self._most, self._forget = most, forget
-        self._hashes: list[Keys] | None = []
+        self._hashes: list[Ints] | None = []
         self._count = self._checked = 0
-        self._last: pl.Series | None = None
+        self._last: Any = None
         self._rising = True
 
     def add(self, ids: pl.Series) -> None:
-        joined = ids if self._last is None else self._last.append(ids)
-        self._rising &= bool((joined.slice(1) > joined.slice(0, len(joined) - 1)).all())
-        self._last = ids.slice(len(ids) - 1)
+        # In numpy, integers need not wait for polars' threads, which are busy reading.
+        values: Any = ids.to_numpy() if ids.dtype in (pl.Int32, pl.Int64) else ids
+        follows = self._last is None or (values[:1] > self._last).all()
+        self._rising &= bool(follows and (values[1:] > values[:-1]).all())
+        self._last = values[-1:]
         self._count += len(ids)
         if self._rising and self._forget and self._count > _REMEMBERED_UNITS:
             self._hashes = None
@@ -51,7 +54,7 @@ class _SeenUnits:
             return
         if not self._rising and self._count > self._most:
             raise NotGrouped
-        self._hashes.append(ids.hash().to_numpy())
+        self._hashes.append(fingerprints(ids + 0.0 if ids.dtype.is_float() else ids))
         if self._count > 2 * self._checked:
             self.check()
 

@@ -73,13 +73,11 @@ class LocalRunner:
         reuse_freed_memory(self._memory.limit)
         attempt = Attempt()
         while True:
-            with ExitStack() as settings, SpillFile(self._options.spill_dir) as file:
+            with SINGLE_THREADED_BLAS, SpillFile(self._options.spill_dir) as file:
                 store = UnitStore(file, self._memory.kept, self._memory.piece)
                 try:
                     with ExitStack() as stack:
                         periods, results = self._first_pass(reading, task, attempt, stack)
-                        # Finding the BLAS libraries takes a moment, in which polars reads ahead.
-                        settings.enter_context(SINGLE_THREADED_BLAS)
                         result = total(_kept(results, store))
                 except (UnseenPeriod, NoRoom):
                     if attempt.extent is not None:
@@ -118,11 +116,10 @@ class LocalRunner:
             source.close()  # A database runs one query at a time.
             with self._progress.waiting("Finding the periods"):
                 times = distinct_times(rows, reading)
-        periods = (extent or Extent(first.height, times if known is None else known)).periods(
-            reading
-        )
+        times = times if known is None else known
+        periods = (extent or Extent(first.height, times)).periods(reading)
 
-        everything: Iterable[pl.DataFrame] = chain([first], source)
+        everything: Iterable[pl.DataFrame] = chain(iter([first]), source)  # Lets go of it.
         if rescans or first.height == size < self._batch_rows(len(periods)):
             source.close()
             everything = stack.enter_context(closing(stream(self._batch_rows(len(periods)))))
