@@ -43,6 +43,12 @@ class Units:
     def where(self, keep: Mask) -> Units:
         return self if keep.all() else self.take(np.flatnonzero(keep))
 
+    def detached(self) -> Units:
+        """A copy, if these are a small view that would keep a much larger table alive."""
+        arrays = self._arrays().values()
+        pins = any(getattr(one.base, "nbytes", 0) > 2 * one.nbytes for one in arrays)
+        return self.owned() if pins else self
+
     def owned(self) -> Units:
         """Without views, which would keep a whole table alive."""
         arrays = self._arrays().items()

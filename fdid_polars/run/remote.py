@@ -217,7 +217,7 @@ def _first_pass(task: FirstTask, blocks: Iterable[Block], memory: Memory) -> Tag
             for result, kept in map(task, blocks):
                 results.append(result)
                 for name, units in kept.items():
-                    waiting[repr(name)] += [units] * bool(len(units))
+                    waiting[repr(name)] += [units.detached()] * bool(len(units))
     except UnseenPeriod:
         raise faults.unstable_source() from None
     tagged = [(_RESULT, total(results))]

@@ -26,7 +26,7 @@ class UnitStore:
     def add(self, name: Hashable, units: Units) -> None:
         if not len(units):
             return
-        self._waiting[name].append(units)
+        self._waiting[name].append(units.detached())
         self._waiting_bytes[name] += units.nbytes
         if self._waiting_bytes[name] >= self._piece_bytes:
             self._close_piece(name)

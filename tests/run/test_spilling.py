@@ -5,16 +5,20 @@ import io
 import os
 import sys
 import tempfile
+import weakref
 from functools import partial
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.io.plugins import register_io_source
 
 import fdid_polars as fd
+from fdid_polars.kernels.units import Units
 from fdid_polars.run import by_unit, progress
 from fdid_polars.run.memory import Memory
 from fdid_polars.run.spill import SpillFile
+from fdid_polars.run.store import UnitStore
 from tests import brute_force
 from tests.panels import assert_same, clean_panel, codes, fit, shuffled
 
@@ -138,3 +142,15 @@ def test_a_limit_that_cannot_be_met_is_said_to_be_so():
     tight, easy = (fit(rows, memory_limit=limit) for limit in ("1MB", "200MB"))
     assert "1 MB cannot be met" in codes(tight)["memory_limit"] and not easy.notices
     assert_same(tight, easy)
+
+
+def test_a_few_kept_units_do_not_keep_their_whole_table_alive():
+    table = np.arange(3000.0).reshape(1000, 3)
+    whole = weakref.ref(table.base)
+    with SpillFile(None) as file:
+        store = UnitStore(file, budget=10**6, piece_bytes=10**6)
+        store.add("y", Units(table[-2:], np.zeros(2, int), np.ones(2, bool)))
+        del table
+        assert whole() is None
+        (kept,) = map(store.read, store.places("y"))
+    assert kept.outcome.tolist() == [[2994, 2995, 2996], [2997, 2998, 2999]]
