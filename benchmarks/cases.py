@@ -119,6 +119,10 @@ def write(case, units, folder):
     elif case.order == "period":
         for time in range(1, case.design.periods + 1):
             rows.filter(time=time).sink_parquet(folder / f"{time:03}.parquet")
+    elif case.order == "period only":
+        for time in range(1, case.design.periods + 1):
+            piece = rows.filter(time=time).collect().sample(fraction=1, shuffle=True, seed=time)
+            piece.write_parquet(folder / f"{time:03}.parquet")
     else:
         parts = -(-units * case.design.periods // 25_000_000)
         for part in range(parts):

@@ -69,17 +69,22 @@ def panels(scratch):
 
 def yearly(scratch):
     """Every estimator and kind of errors, on 210 million rows and on a tenth of them."""
-    case, rows, failures = replace(CASES["clusters"], order="period"), [], []
-    folders = [write(case, units, scratch / str(units)) for units in (MILLION, 10 * MILLION)]
-    for estimator, errors in tqdm(KINDS, unit="fit", disable=None):
-        options = case.options | {"estimator": estimator, "errors": errors}
-        small, large = (measure.run("fdid", folder, options) for folder in folders)
-        growth = large["seconds"] / small["seconds"]
-        if large["gb"] > 1.5 or growth > 13 or largest_miss(case, large["answer"]) > 4.5:
-            failures.append(f"{estimator}, {errors}: memory, growth or answer")
-        figures = large["seconds"], growth, large["gb"]
-        rows.append([estimator, errors, *(f"{one:.2f}" for one in figures)])
-    header = ["Estimator", "Errors", "Seconds", "Times a tenth of the rows", "Peak GB"]
+    rows, failures = [], []
+    for order, ids, kinds in (("period", "Sorted", KINDS), ("period only", "Shuffled", KINDS[:1])):
+        case = replace(CASES["clusters"], order=order)
+        folders = [write(case, units, scratch / str(units)) for units in (MILLION, 10 * MILLION)]
+        for estimator, errors in tqdm(kinds, unit="fit", disable=None):
+            options = case.options | {"estimator": estimator, "errors": errors}
+            (small,) = measure.typical(["fdid"], folders[0], options, 3)
+            large = measure.run("fdid", folders[1], options)
+            growth = large["seconds"] / small["seconds"]
+            if large["gb"] > 1.5 or growth > 13 or largest_miss(case, large["answer"]) > 4.5:
+                failures.append(f"{ids} ids, {estimator}, {errors}: memory, growth or answer")
+            figures = large["seconds"], growth, large["gb"]
+            rows.append([ids, estimator, errors, *(f"{one:.2f}" for one in figures)])
+        for folder in folders:
+            shutil.rmtree(folder)
+    header = ["Ids", "Estimator", "Errors", "Seconds", "Times a tenth of the rows", "Peak GB"]
     print_table("210 million rows in yearly files", header, rows)
     return failures
 

@@ -26,7 +26,7 @@ from fdid_polars.run.threads import in_parallel
 
 Stream = Callable[[], Generator[pl.DataFrame, None, None]]
 """Gives the same rows each time that it is called."""
-_FEW_UNITS = 64
+FEW_UNITS = 64
 _BLOCK_CELLS = 3 << 17
 _BUCKET_BYTES = 1 << 27  # Larger tables are slower to scatter into.
 _MOST_BUCKETS = 256
@@ -40,8 +40,8 @@ class Scatter:
 
     def blocks(self, stream: Stream, extent: Extent, depth: int = 0) -> Iterator[Block]:
         unit_bytes = bytes_per_unit(self.reading, len(self.periods))
-        later = max(self.memory.bucket_table // unit_bytes, _FEW_UNITS)
-        room = later if depth else max(self.memory.table // unit_bytes, _FEW_UNITS)
+        later = max(self.memory.bucket_table // unit_bytes, FEW_UNITS)
+        room = later if depth else max(self.memory.table // unit_bytes, FEW_UNITS)
         span = extent.consecutive_ids
         units = -(-extent.rows // len(self.periods)) if span is None else len(span)
         if units <= room:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -15,14 +16,15 @@ from fdid_polars.io.columns import Columns, read_columns
 from fdid_polars.io.periods import Periods, UnseenPeriod
 from fdid_polars.io.reading import batches, collect
 from fdid_polars.io.source import Source
-from fdid_polars.kernels.block import Reading
+from fdid_polars.kernels.block import Block, Reading
 from fdid_polars.kernels.cross_sections import merges_rows, row_block
 from fdid_polars.kernels.id_index import ConsecutiveIds, NoRoom
 from fdid_polars.kernels.long_to_wide import bytes_per_unit
 from fdid_polars.kernels.units import Units
-from fdid_polars.run.any_order import Scatter
+from fdid_polars.run.any_order import FEW_UNITS, Scatter
 from fdid_polars.run.by_unit import NotAscending, NotGrouped, looks_grouped, map_grouped
 from fdid_polars.run.extent import Extent, distinct_times, times_of_files
+from fdid_polars.run.id_ranges import IdRange, id_ranges
 from fdid_polars.run.memory import Memory, reuse_freed_memory
 from fdid_polars.run.progress import Progress
 from fdid_polars.run.runner import FirstTask, Loaded, Partial, Total, total
@@ -132,7 +134,8 @@ class LocalRunner:
             source.close()
             scatter = Scatter(reading, periods, self._memory)
             size = self._memory.batch_rows(1 << 18)
-            blocks = self._scattered(scatter, lambda: stream(size), extent, first)
+            blocks = None if known is None else self._by_id_range(scatter, size)
+            blocks = blocks or self._scattered(scatter, lambda: stream(size), extent, first)
             results = in_parallel(task, blocks)
         stack.callback(results.close)
         return periods, results
@@ -141,6 +144,30 @@ class LocalRunner:
         """polars reads far ahead of a slow consumer, unless its plan ends there."""
         for window in self._source.windows(max(self._memory.rows_ahead // size, 1) * size):
             yield from batches(reading.rows(window), size)
+
+    def _by_id_range(self, scatter: Scatter, size: int) -> Iterator[Block] | None:
+        """For a file to each period, where the units do not fit in memory."""
+        reading, source, times = scatter.reading, self._source, scatter.periods.keys
+        unit_bytes = bytes_per_unit(reading, len(times))
+        count = collect(source.frame.select(pl.len())).item()
+        if count // len(times) * unit_bytes <= self._memory.table:
+            return None
+        # One table is still in use while the next is filled.
+        units = max(self._memory.bucket_table // unit_bytes // 2, FEW_UNITS)
+        with self._progress.waiting("Finding the ids"):
+            if (ranges := id_ranges(source.columnar_files(), reading, times, units)) is None:
+                return None
+
+        def rows(ids: IdRange) -> Generator[pl.DataFrame, None, None]:
+            for window in ids.windows(self._memory.rows_ahead):
+                yield from batches(reading.rows(window), size)
+
+        counted = self._progress.counting(ranges, "Reading", "rows", lambda ids: ids.extent.rows)
+        return (
+            block
+            for ids in counted
+            for block in scatter.blocks(partial(rows, ids), ids.extent, depth=1)
+        )
 
     def _scattered(
         self, scatter: Scatter, stream: Any, extent: Extent | None, first: pl.DataFrame
