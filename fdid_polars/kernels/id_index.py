@@ -12,6 +12,7 @@ from fdid_polars.kernels.columns import fingerprints
 
 _FIBONACCI = np.uint64(0x9E3779B97F4A7C15)
 _SLOTS_PER_ID = 4
+HASHED_ID_BYTES = 16 * _SLOTS_PER_ID
 
 
 class NoRoom(Exception):
@@ -67,7 +68,10 @@ class HashedIds:
         keys = fingerprints(ids + 0.0 if ids.dtype.is_float() else ids, self._seed)  # No -0.0.
         if self.size + len(keys) > len(self._keys) or _SLOTS_PER_ID * self.size > len(self._table):
             self._resize(self.size + len(keys))
-        places, firsts = self._probe(keys)
+        places, missed = self._recall(keys)
+        places[missed], firsts = self._probe(keys[missed])
+        firsts = missed[firsts]
+        self._remember(keys[firsts], places[firsts])
         if self.size > self._capacity:
             raise NoRoom
         is_text = ids.dtype == pl.String
@@ -83,12 +87,33 @@ class HashedIds:
         bits = max(2 * least, _SLOTS_PER_ID * self.size, 16).bit_length()
         self._table = np.full(1 << bits, -1, dtype=np.int32)
         self._keys = np.concatenate([known, np.zeros(len(self._table) // 2 - self.size, np.int64)])
+        self._shortcuts = np.zeros(1 << bits, dtype=np.int64)
         slots, waiting = self._slots(known), np.arange(self.size)
+        self._remember(known, waiting)
         while len(waiting):
             free = self._table[slots] < 0
             self._table[slots[free]] = waiting[free]
             lost = self._table[slots] != waiting
             slots, waiting = self._next(slots[lost]), waiting[lost]
+
+    def _remember(self, keys: Ints, places: Ints) -> None:
+        self._shortcuts[self._slots(keys)] = self._rest(keys) + places + 1
+
+    def _recall(self, keys: Ints) -> tuple[Ints, Ints]:
+        """Most row numbers from one look into memory, and the rows that need a probe.
+
+        A shortcut holds a row number below the bits of the hash that its slot does not tell.
+        Only the same key cancels those bits, and leaves a number in range.
+        """
+        places = self._shortcuts.take(self._slots(keys))
+        places -= self._rest(keys)
+        places -= 1
+        return places, np.flatnonzero(places.view(np.uint64) >= self.size)
+
+    def _rest(self, keys: Ints) -> Ints:
+        """The hash, shifted past the bits that ``_slots`` takes."""
+        factor = np.uint64(int(_FIBONACCI) * len(self._table) % 2**64)
+        return (keys.view(np.uint64) * factor).view(np.int64)
 
     def _probe(self, keys: Ints) -> tuple[Ints, Ints]:
         """Each key's row number, and the first rows of new keys in the order of their numbers."""

@@ -16,7 +16,7 @@ from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.kernels.block import Block, Reading
 from fdid_polars.kernels.columns import placed_rows
-from fdid_polars.kernels.id_index import ConsecutiveIds, HashedIds, IdIndex, NoRoom
+from fdid_polars.kernels.id_index import HASHED_ID_BYTES, ConsecutiveIds, HashedIds, IdIndex, NoRoom
 from fdid_polars.kernels.long_to_wide import UnitTable, bytes_per_unit
 from fdid_polars.run.buckets import Splitter
 from fdid_polars.run.extent import Extent, duplicates_error
@@ -39,10 +39,11 @@ class Scatter:
     memory: Memory
 
     def blocks(self, stream: Stream, extent: Extent, depth: int = 0) -> Iterator[Block]:
-        unit_bytes = bytes_per_unit(self.reading, len(self.periods))
+        span = extent.consecutive_ids
+        index_bytes = HASHED_ID_BYTES if span is None else 0
+        unit_bytes = bytes_per_unit(self.reading, len(self.periods)) + index_bytes
         later = max(self.memory.bucket_table // unit_bytes, FEW_UNITS)
         room = later if depth else max(self.memory.table // unit_bytes, FEW_UNITS)
-        span = extent.consecutive_ids
         units = -(-extent.rows // len(self.periods)) if span is None else len(span)
         if units <= room:
             capacity = min(room, extent.rows) if span is None else units
