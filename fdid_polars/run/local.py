@@ -21,7 +21,7 @@ from fdid_polars.kernels.cross_sections import merges_rows, row_block
 from fdid_polars.kernels.id_index import ConsecutiveIds, NoRoom
 from fdid_polars.kernels.long_to_wide import bytes_per_unit
 from fdid_polars.kernels.units import Units
-from fdid_polars.run.any_order import FEW_UNITS, Scatter
+from fdid_polars.run.any_order import FEW_UNITS, Scatter, Stream
 from fdid_polars.run.by_unit import NotAscending, NotGrouped, looks_grouped, map_grouped
 from fdid_polars.run.extent import Extent, distinct_times, times_of_files
 from fdid_polars.run.id_ranges import IdRange, id_ranges
@@ -35,6 +35,7 @@ from fdid_polars.spec.options import Options
 
 _BATCH_ROWS = 3 << 17
 _MOST_BATCH_ROWS = 1 << 22
+_SCATTER_ROWS = 1 << 18
 _BATCH_UNITS = 4096
 _GLANCE_ROWS = 1 << 16
 
@@ -133,9 +134,11 @@ class LocalRunner:
         else:
             source.close()
             scatter = Scatter(reading, periods, self._memory)
-            size = self._memory.batch_rows(1 << 18)
-            blocks = None if known is None else self._by_id_range(scatter, size)
-            blocks = blocks or self._scattered(scatter, lambda: stream(size), extent, first)
+            again = partial(stream, self._memory.batch_rows(_SCATTER_ROWS))
+            if extent is None:
+                blocks = self._scattered(scatter, again, first, file_each_period=known is not None)
+            else:
+                blocks = scatter.blocks(again, extent)
             results = in_parallel(task, blocks)
         stack.callback(results.close)
         return periods, results
@@ -145,13 +148,10 @@ class LocalRunner:
         for window in self._source.windows(max(self._memory.rows_ahead // size, 1) * size):
             yield from batches(reading.rows(window), size)
 
-    def _by_id_range(self, scatter: Scatter, size: int) -> Iterator[Block] | None:
-        """For a file to each period, where the units do not fit in memory."""
+    def _by_id_range(self, scatter: Scatter, unit_bytes: int) -> Iterator[Block] | None:
+        """None, unless the ids ascend in every file."""
         reading, source, times = scatter.reading, self._source, scatter.periods.keys
-        unit_bytes = bytes_per_unit(reading, len(times))
-        count = collect(source.frame.select(pl.len())).item()
-        if count // len(times) * unit_bytes <= self._memory.table:
-            return None
+        size = self._memory.batch_rows(_SCATTER_ROWS)
         # One table is still in use while the next is filled.
         units = max(self._memory.bucket_table // unit_bytes // 2, FEW_UNITS)
         with self._progress.waiting("Finding the ids"):
@@ -170,22 +170,23 @@ class LocalRunner:
         )
 
     def _scattered(
-        self, scatter: Scatter, stream: Any, extent: Extent | None, first: pl.DataFrame
-    ) -> Iterator[Any]:
+        self, scatter: Scatter, stream: Stream, first: pl.DataFrame, *, file_each_period: bool
+    ) -> Iterator[Block]:
         """Where the first ids suggest a range that fits in memory, ids need no extra scan."""
-        if extent is not None:
-            return scatter.blocks(stream, extent)
         reading, ids = scatter.reading, first["unit"]
         with self._progress.waiting("Counting the rows"):
             count = collect(reading.rows(self._source.frame).select(pl.len())).item()
+        unit_bytes = bytes_per_unit(reading, len(scatter.periods))
+        room, units = self._memory.table // unit_bytes, count // len(scatter.periods)
+        if file_each_period and units > room and (blocks := self._by_id_range(scatter, unit_bytes)):
+            return blocks
         ends: Any = (ids.min(), ids.max()) if ids.dtype.is_integer() else (None, None)
         guess = Extent(count, scatter.periods.keys, *ends)
         if (span := guess.consecutive_ids) is None:
             return scatter.blocks(stream, Extent(count, guess.times))
-        room = self._memory.table // bytes_per_unit(reading, len(guess.times))
         margin = len(span) // 256 + 16
         capacity = min(room, guess.most_consecutive + margin)
-        if max(count // len(guess.times), len(span)) + margin > capacity:
+        if max(units, len(span)) + margin > capacity:
             return scatter.blocks(stream, self._extent(reading, guess))
         return scatter.gather(stream, guess, ConsecutiveIds(span[0] - margin, capacity), capacity)
 
