@@ -10,8 +10,10 @@ from fdid_polars.api.fitting import event_study
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import save_chart
 from fdid_polars.api.study import EventStudy
-from fdid_polars.base.errors import FdidError, FdidWarning
+from fdid_polars.base.errors import FdidError, FdidWarning, OutageError
 from fdid_polars.base.notices import Notice
+from fdid_polars.base.provenance import Provenance
+from fdid_polars.base.version import VERSION as _VERSION
 from fdid_polars.inference.averages import Average
 from fdid_polars.inference.bands import Band
 from fdid_polars.inference.pretrend import PretrendTest
@@ -25,7 +27,7 @@ from fdid_polars.inference.reference import (
 from fdid_polars.inference.robust.intervals import RobustInterval
 from fdid_polars.inference.verdicts import Span, Verdict
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 __all__ = [
     "Average",
@@ -36,7 +38,9 @@ __all__ = [
     "FdidWarning",
     "HonestResult",
     "Notice",
+    "OutageError",
     "PretrendTest",
+    "Provenance",
     "ReferenceBand",
     "RobustInterval",
     "Span",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -13,9 +12,10 @@ from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import Which, save_chart
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.errors import ArgumentError, check_choice
-from fdid_polars.base.files import PathLike
+from fdid_polars.base.files import PathLike, Saved, located
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import listed
+from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.inference.analysis import VERDICTS
 from fdid_polars.inference.digest import Column
 from fdid_polars.inference.distributions import check_alpha
@@ -133,9 +133,33 @@ class Comparison:
         check_choice("verdict", verdict, VERDICTS)
         return comparison_caption(self._columns, verdict, pointwise)
 
-    def save_chart(self, path: PathLike, title: Words = None, **options: Any) -> Path:
-        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf."""
-        return save_chart(self.chart(title, **options), path)
+    def save_chart(
+        self,
+        path: PathLike,
+        title: Words = None,
+        *,
+        storage_options: StorageOptionsLike = None,
+        **options: Any,
+    ) -> Saved:
+        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf.
+
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        title : str or False, optional
+            In place of the default title; False for none.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+        **options
+            Passed to ``chart``.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
+        """
+        return save_chart(self.chart(title, **options), path, storage_options=storage_options)
 
     def save_table(
         self,
@@ -144,9 +168,30 @@ class Comparison:
         title: Words = None,
         digits: int | None = None,
         over: Over = None,
-    ) -> Path:
-        """Write a column for each study as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv."""
-        return export.save_table(path, self.tidy(), lambda: self._table(title, digits, over))
+        storage_options: StorageOptionsLike = None,
+    ) -> Saved:
+        """Write a column for each study as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
+
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        title : str or False, optional
+            In place of the default title; False for none.
+        digits : int, optional
+            Decimals; by default, as the standard errors suggest.
+        over : (lo, hi), optional
+            The event times that are averaged; by default, all treated ones.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
+        """
+        target = located(path, storage_options)
+        return export.save_table(target, self.tidy(), lambda: self._table(title, digits, over))
 
     def _table(self, title: Words = None, digits: int | None = None, over: Over = None) -> Table:
         columns = {name: replace(one, over=over) for name, one in self._columns.items()}

@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypedDict, Unpack, overload
 
 from fdid_polars.api.study import EventStudy
-from fdid_polars.base.errors import FdidError
+from fdid_polars.base.arrays import Floats
+from fdid_polars.base.errors import DesignError, FdidError, PanelError
 from fdid_polars.base.files import PathLike
 from fdid_polars.base.notices import Notice, emit
 from fdid_polars.base.phrases import either
+from fdid_polars.base.provenance import Provenance
+from fdid_polars.base.storage_options import StorageOptionsLike
+from fdid_polars.base.version import VERSION
+from fdid_polars.estimate.fit import Fit
 from fdid_polars.estimate.studies import Result, fit_studies
-from fdid_polars.run.choice import runner_for
+from fdid_polars.io.in_memory import rereadable
+from fdid_polars.io.origin import Origin
+from fdid_polars.run.choice import open_panel
 from fdid_polars.spec.options import (
     Balance,
     CohortCovariance,
@@ -22,6 +31,7 @@ from fdid_polars.spec.options import (
     Engine,
     Errors,
     Estimator,
+    OnError,
     Options,
     PartialPeriod,
     Spacing,
@@ -31,6 +41,7 @@ from fdid_polars.spec.values import Window
 _Several = list[str] | tuple[str, ...]
 Studies = dict[str, dict[Any, EventStudy]]
 """By outcome, and by level of ``by``; without that column the level is None."""
+_Outcomes = dict[str, dict[Any, EventStudy] | FdidError]
 
 
 class _Options(TypedDict, total=False):
@@ -64,6 +75,8 @@ class _Options(TypedDict, total=False):
     reference: int
     baseline: Any
     partial_period: PartialPeriod
+    storage_options: StorageOptionsLike
+    on_error: OnError
 
 
 @overload
@@ -145,6 +158,8 @@ def event_study(
     baseline: Any = "first",
     partial_period: PartialPeriod = "untreated",
     by: str | None = None,
+    storage_options: StorageOptionsLike = None,
+    on_error: OnError = "raise",
 ) -> EventStudy | dict[Any, Any]:
     """Estimate an event study from a long panel, one row for each unit and period.
 
@@ -152,7 +167,9 @@ def event_study(
     treated in one way: ``first_treated`` (each unit's first treated period), ``treated`` (0/1 by
     period), or ``start`` with ``group`` (0/1 or a dose) or ``treated_units`` (their ids).
 
-    ``unit=None`` fits repeated cross-sections.
+    ``unit=None`` fits repeated cross-sections. ``storage_options`` are the endpoint and credentials
+    for an s3://, gs:// or az:// path, under polars' keys. With ``on_error="skip"``, an outcome that
+    cannot be fitted is left out of the dict, and named in a notice on the others.
 
     Returns an ``EventStudy``. A list of outcomes gives a dict by outcome, ``by`` a dict by level,
     and both a dict of such dicts, all from shared passes. See docs/reference.md for the arguments.
@@ -176,17 +193,63 @@ def event_study(
 
 
 def fit_all(data: Any, client: Any, options: Options) -> Studies:
-    results = fit_studies(runner_for(data, client, options), options)
-    studies: Studies = {}
-    for place, name in enumerate(options.outcome):
+    """Every study of the call. Only ``on_error="skip"`` lets an outcome be absent."""
+    if options.on_error == "raise" or len(options.outcome) == 1:
+        outcomes = _fit_together(data, client, options, options.outcome)
+    else:
+        outcomes = _fit_despite_faults(rereadable(data), client, options)
+    failed = {name: one for name, one in outcomes.items() if isinstance(one, FdidError)}
+    if failed and (options.on_error == "raise" or len(failed) == len(outcomes)):
+        name, error = next(iter(failed.items()))
+        if len(outcomes) == 1:
+            raise error
+        raise error._about(name) from None
+    skipped = tuple(_skipped(name, error) for name, error in failed.items())
+    return {
+        name: {level: _with_notices(study, skipped) for level, study in levels.items()}
+        for name, levels in outcomes.items()
+        if not isinstance(levels, FdidError)
+    }
+
+
+def _fit_together(data: Any, client: Any, options: Options, names: tuple[str, ...]) -> _Outcomes:
+    """These outcomes of the call, from shared passes over one listing of the source."""
+    own = replace(options, outcome=names)
+    runner, origin = open_panel(data, client, own)
+    with origin.unchanged():
+        results = fit_studies(runner, own)
+    provenance = Provenance(VERSION, options.recorded, origin.sources)
+    outcomes: _Outcomes = {}
+    for place, name in enumerate(names):
         levels = {study.level: one for study, one in results.items() if study.outcome == place}
         try:
-            studies[name] = _fitted_levels(levels, options)
+            outcomes[name] = _fitted_levels(levels, options, origin, provenance)
         except FdidError as error:
-            if len(options.outcome) == 1:
-                raise
-            raise error._about(name) from None
-    return studies
+            outcomes[name] = error
+    return outcomes
+
+
+def _fit_despite_faults(data: Any, client: Any, options: Options) -> _Outcomes:
+    """A fault in one outcome's column stops a shared pass. Each then gets a pass of its own."""
+    with suppress(PanelError, DesignError):
+        return _fit_together(data, client, options, options.outcome)
+    outcomes: _Outcomes = {}
+    for name in options.outcome:
+        try:
+            outcomes |= _fit_together(data, client, options, (name,))
+        except (PanelError, DesignError) as error:
+            outcomes[name] = error
+    return outcomes
+
+
+def _skipped(name: str, error: FdidError) -> Notice:
+    """The cause may name a unit or one of its values, so only the live warning gives it."""
+    cause = either(str(error), error._command_text)
+    return Notice("outcome_not_fitted", f"Outcome {name!r} is not fitted.", _detail=cause)
+
+
+def _with_notices(study: EventStudy, notices: tuple[Notice, ...]) -> EventStudy:
+    return EventStudy(replace(study._record, notices=study.notices + notices), study._draws)
 
 
 def all_notices(studies: Studies, options: Options) -> list[Notice]:
@@ -199,11 +262,18 @@ def all_notices(studies: Studies, options: Options) -> list[Notice]:
             for level, study in levels.items()
             for notice in study.notices
         )
-        notices += [one._about(name) if len(studies) > 1 else one for one in dict.fromkeys(own)]
-    return notices
+        notices += [
+            one
+            if len(options.outcome) == 1 or one.code == "outcome_not_fitted"
+            else one._about(name)
+            for one in own
+        ]
+    return list(dict.fromkeys(notices))
 
 
-def _fitted_levels(levels: dict[Any, Result], options: Options) -> dict[Any, EventStudy]:
+def _fitted_levels(
+    levels: dict[Any, Result], options: Options, origin: Origin, provenance: Provenance
+) -> dict[Any, EventStudy]:
     """A level that cannot be fitted is named on the others. With no others, it is an error."""
     failed = {level: one for level, one in levels.items() if isinstance(one, FdidError)}
     if len(failed) == len(levels):
@@ -219,9 +289,19 @@ def _fitted_levels(levels: dict[Any, Result], options: Options) -> dict[Any, Eve
     )
     fitted = {level: one for level, one in levels.items() if not isinstance(one, FdidError)}
     return {
-        level: EventStudy(replace(record, notices=record.notices + absent), fit.multiplier_draws)
+        level: EventStudy(
+            replace(record, notices=record.notices + absent, provenance=provenance),
+            partial(_multiplier_draws, fit, origin),
+        )
         for level, (record, fit) in fitted.items()
     }
+
+
+def _multiplier_draws(
+    fit: Fit, origin: Origin, cohort: int | None, draws: int, seed: int
+) -> Floats:
+    with origin.unchanged(since_fit=True):
+        return fit.multiplier_draws(cohort, draws, seed)
 
 
 def _level_name(options: Options, level: Any) -> str:

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import polars as pl
+from polars.io.plugins import register_io_source
 
 from fdid_polars import lazy
 from fdid_polars.api.fitting import all_notices, fit_all
 from fdid_polars.base.errors import ArgumentError
-from fdid_polars.base.notices import emit
+from fdid_polars.base.notices import Notice, emit
 from fdid_polars.inference.distributions import check_alpha
 from fdid_polars.lazy.expressions import expr
 from fdid_polars.spec.options import Options
 
 _NUMBERS = dict.fromkeys(("estimate", "std_error", "lower", "upper", "p_value"), pl.Float64)
+_NOTICES = pl.List(pl.Struct({"code": pl.String, "text": pl.String}))
 
 
 def event_study(
@@ -26,14 +28,34 @@ def event_study(
     unit: str | None,
     time: str,
     alpha: float = 0.05,
+    notices: bool = False,
     **arguments: Any,
 ) -> pl.LazyFrame:
     """``fdid_polars.event_study(frame, ...).tidy(alpha)``, run when the result is collected.
 
     Arguments are checked at once; errors and warnings about the data come on collecting. The
     columns follow from the arguments alone: ``period`` is there with ``start``, and a list of
-    outcomes or ``by`` adds a column in front.
+    outcomes or ``by`` adds a column in front. A query that uses the plan twice fits once, and
+    each ``collect`` fits anew.
 
+    Parameters
+    ----------
+    frame : LazyFrame or DataFrame
+        The panel.
+    outcome, unit, time, **arguments
+        As for ``fdid_polars.event_study``.
+    alpha : float
+        One less the level of the intervals.
+    notices : bool
+        Add a last column, ``notices``: the study's, as a list of structs of ``code`` and ``text``.
+
+    Returns
+    -------
+    LazyFrame
+        A row for each study and event time.
+
+    Examples
+    --------
     >>> panel = pl.LazyFrame(
     ...     [(i, t, i + t + (i % 2) * (t == 3) * i / 20, 3 * (i % 2)) for i in range(40)
     ...      for t in (2, 3)],
@@ -48,6 +70,10 @@ def event_study(
             f"lazy.event_study takes a polars frame, not {type(frame).__name__}; use "
             "pl.scan_parquet() or the like, or fdid_polars.event_study."
         )
+    if arguments.get("storage_options"):
+        raise ArgumentError(
+            "lazy.event_study opens no file; give storage_options= to the frame's own scan."
+        )
     check_alpha(alpha)
     given: dict[str, Any] = {"outcome": outcome, "unit": unit, "time": time, **arguments}
     options = Options(**given)
@@ -55,6 +81,7 @@ def event_study(
         "event_time": pl.Float64 if options.spacing == "calendar" else pl.Int64,
         **_NUMBERS,
         **({"period": pl.String} if options.one_date else {}),
+        **({"notices": _NOTICES} if notices else {}),
     }
     outcomes: dict[str, Any] = {} if isinstance(outcome, str) else {"outcome": pl.String}
     if options.by in (*columns, *outcomes):
@@ -71,6 +98,7 @@ def event_study(
             study.tidy(alpha).with_columns(
                 *(pl.lit(name).alias(column) for column in outcomes),
                 *([] if options.by is None else [pl.lit(level).alias(options.by)]),
+                *([_notices_column(study.notices)] if notices else []),
             )
             for name, levels in studies.items()
             for level, study in levels.items()
@@ -81,7 +109,28 @@ def event_study(
             for table in tables
         )
 
-    return pl.defer(fit, schema=schema)
+    return _once_per_query(fit, schema)
+
+
+def _notices_column(notices: Sequence[Notice]) -> pl.Expr:
+    rows = [{"code": notice.code, "text": notice.text} for notice in notices]
+    return pl.lit(pl.Series("notices", [rows], dtype=_NOTICES)).first()
+
+
+def _once_per_query(
+    compute: Callable[[], pl.DataFrame], schema: Callable[[], pl.Schema]
+) -> pl.LazyFrame:
+    """Like ``pl.defer``, which would run again at each use.
+
+    Polars shares a source only if it is marked as pure, and if no filter is pushed into it.
+    """
+    source = register_io_source(lambda *_: iter([compute()]), schema=schema, is_pure=True)
+    return source.map_batches(
+        lambda table: table,
+        predicate_pushdown=False,
+        projection_pushdown=False,
+        slice_pushdown=False,
+    ).cache()
 
 
 @pl.api.register_dataframe_namespace("fdid")

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import polars as pl
 
 from fdid_polars.base.errors import ArgumentError, check_choice
-from fdid_polars.base.files import PathLike, write_atomically
+from fdid_polars.base.files import PathLike, Saved, located, write_atomically
+from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.inference.analysis import VERDICTS, Analysis
 from fdid_polars.inference.digest import Column, Digest, digest
 from fdid_polars.inference.robust.intervals import Over
@@ -147,15 +148,62 @@ class ResultOutput(ABC):
         check_choice("verdict", verdict, VERDICTS)
         return result_caption(self._analysis, verdict, pointwise)
 
-    def save_chart(self, path: PathLike, title: Words = None, **options: Any) -> Path:
-        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf."""
-        return save_chart(self.chart(title, **options), path)
+    def save_chart(
+        self,
+        path: PathLike,
+        title: Words = None,
+        *,
+        storage_options: StorageOptionsLike = None,
+        **options: Any,
+    ) -> Saved:
+        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf.
 
-    def save_explorer(self, path: PathLike, title: str | None = None) -> Path:
-        """Write one offline HTML file in which controls change the band and the verdict follows."""
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        title : str or False, optional
+            In place of the default title; False for none.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+        **options
+            Passed to ``chart``.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
+        """
+        return save_chart(self.chart(title, **options), path, storage_options=storage_options)
+
+    def save_explorer(
+        self,
+        path: PathLike,
+        title: str | None = None,
+        *,
+        storage_options: StorageOptionsLike = None,
+    ) -> Saved:
+        """Write one offline HTML file in which controls change the band and the verdict follows.
+
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        title : str, optional
+            In place of the default title.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
+        """
         from fdid_polars.present.pages.explorer import explorer_page
 
-        return write_atomically(path, explorer_page(self._analysis, title))
+        return write_atomically(
+            located(path, storage_options), explorer_page(self._analysis, title)
+        )
 
     def save_report(
         self,
@@ -165,15 +213,35 @@ class ResultOutput(ABC):
         over: Over = None,
         relative_magnitudes: Iterable[float] | float | None = None,
         smoothness: Iterable[float] | float | None = None,
+        storage_options: StorageOptionsLike = None,
         **options: Any,
-    ) -> Path:
+    ) -> Saved:
         """Write one offline HTML page, led by the strict verdict and its ``chart(**options)``.
 
-        ``over`` is the range of its averages; the next two are bounds for its robust intervals.
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        title : str, optional
+            In place of the default title.
+        over : (lo, hi), optional
+            The event times that are averaged; by default, all treated ones.
+        relative_magnitudes, smoothness : float or list of float, optional
+            Bounds for the robust intervals.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+        **options
+            Passed to ``chart``.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
         """
         bounds = {"relative_magnitudes": relative_magnitudes, "smoothness": smoothness}
         asked = {kind: own for kind, own in bounds.items() if own is not None}
-        return self._write_report(path, title, digest(self._column(over), asked, True), options)
+        found = digest(self._column(over), asked, True)
+        return self._write_report(located(path, storage_options), title, found, options)
 
     def save_table(
         self,
@@ -182,13 +250,32 @@ class ResultOutput(ABC):
         title: Words = None,
         digits: int | None = None,
         over: Over = None,
-    ) -> Path:
+        storage_options: StorageOptionsLike = None,
+    ) -> Saved:
         """Write a table for a paper as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
 
-        ``over`` is the range of event times in its average; by default, all treated ones.
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        title : str or False, optional
+            In place of the default title; False for none.
+        digits : int, optional
+            Decimals; by default, as the standard errors suggest.
+        over : (lo, hi), optional
+            The event times that are averaged; by default, all treated ones.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
         """
         return export.save_table(
-            path, self.tidy(), lambda: layout.single_table(self._column(over), title, digits)
+            located(path, storage_options),
+            self.tidy(),
+            lambda: layout.single_table(self._column(over), title, digits),
         )
 
     def _column(self, over: Over = None) -> Column:
@@ -196,7 +283,7 @@ class ResultOutput(ABC):
 
     def _write_report(
         self, path: PathLike, title: str | None, found: Digest, options: dict[str, Any]
-    ) -> Path:
+    ) -> Saved:
         from fdid_polars.present.pages.report import report_page
 
         look = {"verdict": "strict", "pointwise": True, "subtitle": False, "note": False, **options}
@@ -214,12 +301,29 @@ class ResultOutput(ABC):
         return html.result_html(self._analysis)
 
 
-def save_chart(chart: alt.TopLevelMixin, path: PathLike) -> Path:
-    """Write any Altair chart as offline .html, Vega-Lite .json, .svg, .png or .pdf."""
-    return save_charts(chart, [path])[0]
+def save_chart(
+    chart: alt.TopLevelMixin, path: PathLike, *, storage_options: StorageOptionsLike = None
+) -> Saved:
+    """Write any Altair chart as offline .html, Vega-Lite .json, .svg, .png or .pdf.
+
+    Parameters
+    ----------
+    chart : altair chart
+        Any chart, changed or not.
+    path : str or path
+        A file, or an s3://, gs:// or az:// URL.
+    storage_options : dict, optional
+        The store's endpoint and credentials, under polars' keys.
+
+    Returns
+    -------
+    Path or str
+        The file written, or its URL.
+    """
+    return save_charts(chart, [located(path, storage_options)])[0]
 
 
-def save_charts(chart: alt.TopLevelMixin, paths: Iterable[PathLike]) -> list[Path]:
+def save_charts(chart: alt.TopLevelMixin, paths: Iterable[PathLike]) -> list[Saved]:
     from fdid_polars.present.chart_files import render
 
     spec = chart.to_dict()

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import json
+from dataclasses import asdict
 from datetime import date, datetime
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from fdid_polars.base.arrays import frozen
 from fdid_polars.base.errors import FileError
-from fdid_polars.base.files import PathLike, write_atomically
+from fdid_polars.base.files import PathLike, Saved, read_bytes, write_atomically
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import either
+from fdid_polars.base.provenance import Provenance, SourceVersion
 from fdid_polars.base.record import (
     Cohort,
     CovariateBalance,
@@ -26,12 +27,12 @@ from fdid_polars.base.record import (
 )
 
 FORMAT = "fdid-study"
-VERSION = 2
+VERSION = 3
 
 _Part = TypeVar("_Part", CovariatePath, SmallSample, TreatedWeight)
 
 
-def save_record(record: Record, path: PathLike) -> Path:
+def save_record(record: Record, path: PathLike) -> Saved:
     study = encode(record)
     document = {"format": FORMAT, "version": VERSION, "sha256": _digest(study), "study": study}
     return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
@@ -39,10 +40,9 @@ def save_record(record: Record, path: PathLike) -> Path:
 
 def load_record(path: PathLike) -> Record:
     damaged = f"{path} is damaged, or is not a saved study. Restore it, or fit and save it again."
+    content = read_bytes(path)
     try:
-        document = json.loads(Path(path).expanduser().read_bytes())
-    except OSError as error:
-        raise FileError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise FileError(damaged) from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -55,8 +55,8 @@ def load_record(path: PathLike) -> Record:
         )
     try:
         study = document["study"]
-        if version in (1, VERSION) and document["sha256"] == _digest(study):
-            return _decode(_from_version_1(study) if version == 1 else study)
+        if version in range(1, VERSION + 1) and document["sha256"] == _digest(study):
+            return _decode(_migrated(study, document["version"]))
     except (KeyError, TypeError, ValueError) as error:
         raise FileError(damaged) from error
     raise FileError(damaged)
@@ -85,6 +85,7 @@ def encode(record: Record) -> dict[str, Any]:
         "small_sample": record.small_sample and _encode_part(record.small_sample),
         "treated_weight": record.treated_weight and _encode_part(record.treated_weight),
         "balance": [_encode_fields(row._asdict()) for row in record.balance],
+        "provenance": record.provenance and _encode_provenance(record.provenance),
         "cohorts": [
             {
                 "period": _encode_period(cohort.period),
@@ -100,37 +101,47 @@ def encode(record: Record) -> dict[str, Any]:
 
 def _decode(study: dict[str, Any]) -> Record:
     return Record(
-        frozen(study["event_time"]),
-        frozen(study["estimate"]),
-        frozen(study["covariance"]),
-        study["reference"],
-        study["df"],
-        study["outcome"],
-        study["n_units"],
-        study["n_clusters"],
-        tuple(
+        event_time=frozen(study["event_time"]),
+        estimate=frozen(study["estimate"]),
+        covariance=frozen(study["covariance"]),
+        reference=study["reference"],
+        df=study["df"],
+        outcome=study["outcome"],
+        n_units=study["n_units"],
+        n_clusters=study["n_clusters"],
+        notices=tuple(
             Notice(notice["code"], either(notice["text"], notice["command_text"]))
             for notice in study["notices"]
         ),
-        None if study["calendar"] is None else tuple(study["calendar"]),
-        study["settings"],
-        tuple(SampleCount(**row) for row in study["sample"]),
-        tuple(_decode_part(CovariatePath, path) for path in study["covariates"]),
-        tuple(
+        calendar=None if study["calendar"] is None else tuple(study["calendar"]),
+        settings=study["settings"],
+        sample=tuple(SampleCount(**row) for row in study["sample"]),
+        paths=tuple(_decode_part(CovariatePath, path) for path in study["covariates"]),
+        cohorts=tuple(
             Cohort(
-                _decode_period(cohort["period"]),
-                frozen(cohort["share"]),
-                tuple(cohort["treated"]),
-                tuple(cohort["controls"]),
-                _decode(cohort["study"]),
+                period=_decode_period(cohort["period"]),
+                share=frozen(cohort["share"]),
+                treated=tuple(cohort["treated"]),
+                controls=tuple(cohort["controls"]),
+                record=_decode(cohort["study"]),
             )
             for cohort in study["cohorts"]
         ),
-        study["n_observations"],
-        study["small_sample"] and _decode_part(SmallSample, study["small_sample"]),
-        study["treated_weight"] and _decode_part(TreatedWeight, study["treated_weight"]),
-        tuple(CovariateBalance(**row) for row in study["balance"]),
+        n_observations=study["n_observations"],
+        small_sample=study["small_sample"] and _decode_part(SmallSample, study["small_sample"]),
+        treated_weight=study["treated_weight"]
+        and _decode_part(TreatedWeight, study["treated_weight"]),
+        balance=tuple(CovariateBalance(**row) for row in study["balance"]),
+        provenance=study["provenance"] and _decode_provenance(study["provenance"]),
     )
+
+
+def _migrated(study: dict[str, Any], version: int) -> dict[str, Any]:
+    """A study of an earlier version, and each of its cohorts, as the current version has it."""
+    for migrate in (_from_version_1, _from_version_2)[version - 1 :]:
+        study = migrate(study)
+    cohorts = [{**one, "study": _migrated(one["study"], version)} for one in study["cohorts"]]
+    return {**study, "cohorts": cohorts}
 
 
 def _from_version_1(study: dict[str, Any]) -> dict[str, Any]:
@@ -142,10 +153,25 @@ def _from_version_1(study: dict[str, Any]) -> dict[str, Any]:
         "notices": [
             {"code": "version_1", "text": text, "command_text": text} for text in study["warnings"]
         ],
-        "cohorts": [
-            {**cohort, "study": _from_version_1(cohort["study"])} for cohort in study["cohorts"]
-        ],
     }
+
+
+def _from_version_2(study: dict[str, Any]) -> dict[str, Any]:
+    """Each field that version 3 added, with the value that says that it is not known."""
+    return {**study, "provenance": None}
+
+
+def _encode_provenance(provenance: Provenance) -> dict[str, Any]:
+    return {
+        "version": provenance.version,
+        "options": dict(provenance.options),
+        "sources": [asdict(source) for source in provenance.sources],
+    }
+
+
+def _decode_provenance(saved: dict[str, Any]) -> Provenance:
+    sources = tuple(SourceVersion(**source) for source in saved["sources"])
+    return Provenance(saved["version"], saved["options"], sources)
 
 
 def _digest(study: Any) -> str:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from fdid_polars.api.study_output import StudyOutput
 from fdid_polars.api.study_summaries import StudySummaries
 from fdid_polars.base.arrays import Floats, frozen
 from fdid_polars.base.errors import ArgumentError
-from fdid_polars.base.files import PathLike
+from fdid_polars.base.files import PathLike, Saved, located
 from fdid_polars.base.notices import Notice, emit
 from fdid_polars.base.phrases import argument, listed
+from fdid_polars.base.provenance import Provenance
 from fdid_polars.base.record import Record
+from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.importing.arrays import record_from_arrays
 from fdid_polars.importing.models import record_from_model
 from fdid_polars.importing.tables import matched_covariance, read_numbers, stated_df
@@ -88,8 +91,33 @@ class EventStudy(StudySummaries, StudyOutput):
         event_time: str = "event_time",
         estimate: str = "estimate",
         outcome: str | None = None,
+        storage_options: StorageOptionsLike = None,
     ) -> EventStudy:
-        """From a tidy table of estimates and a wide or long covariance table, or their files."""
+        """From a tidy table of estimates and a wide or long covariance table, or their files.
+
+        Parameters
+        ----------
+        estimates, covariance : table, path or URL
+            The covariance is square and headed by event times, or long.
+        reference : float
+            The event time that the estimates are relative to.
+        df : float, optional
+            Degrees of freedom; by default, those of a long table, or normal quantiles.
+        event_time, estimate : str
+            The columns of ``estimates``.
+        outcome : str, optional
+            Its name, for charts and tables.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+
+        Returns
+        -------
+        EventStudy
+        """
+        estimates, covariance = (
+            located(table, storage_options) if isinstance(table, str | os.PathLike) else table
+            for table in (estimates, covariance)
+        )
         times, values = read_numbers(estimates, [event_time, estimate]).T
         return cls.from_estimates(times, values, covariance, reference, df, outcome=outcome)
 
@@ -113,13 +141,47 @@ class EventStudy(StudySummaries, StudyOutput):
         return cls(record)
 
     @classmethod
-    def load(cls, path: PathLike) -> EventStudy:
-        """Open what ``save`` wrote, in this release or an earlier one."""
-        return cls(storage.load_record(path))
+    def load(cls, path: PathLike, *, storage_options: StorageOptionsLike = None) -> EventStudy:
+        """Open what ``save`` wrote, in this release or an earlier one.
 
-    def save(self, path: PathLike) -> Path:
-        """Write the study as JSON, atomically. It holds no unit's rows or id."""
-        return storage.save_record(self._record, path)
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+
+        Returns
+        -------
+        EventStudy
+            The study, whole but for the multiplier bootstrap, which needs the panel.
+        """
+        return cls(storage.load_record(located(path, storage_options)))
+
+    def save(self, path: PathLike, *, storage_options: StorageOptionsLike = None) -> Saved:
+        """Write the study as JSON, atomically. It holds no unit's rows or id.
+
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
+        """
+        return storage.save_record(self._record, located(path, storage_options))
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """The release, options and sources of the fit, as ``version``, ``options``, ``sources``.
+
+        None for estimates made elsewhere, and for a study saved before these were kept.
+        """
+        return self._record.provenance
 
     @property
     def event_time(self) -> Floats:
@@ -202,7 +264,7 @@ class EventStudy(StudySummaries, StudyOutput):
         ]
         if not matches:
             raise ArgumentError(f"There is no cohort {period!r}; choose from {listed(names)}.")
-        record = self._record.cohorts[matches[0]].record
+        record = replace(self._record.cohorts[matches[0]].record, provenance=self.provenance)
         emit(notice for notice in record.notices if notice not in self.notices)
         return EventStudy(record, self._draws, matches[0])
 

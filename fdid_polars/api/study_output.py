@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from fdid_polars.api.result_output import save_chart
-from fdid_polars.base.files import PathLike
+from fdid_polars.base.files import PathLike, Saved, located
 from fdid_polars.base.notices import emit
 from fdid_polars.base.record import Record
+from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.inference.curve import Curve
 from fdid_polars.inference.digest import Column, robustness
 from fdid_polars.inference.distributions import check_alpha
@@ -55,13 +55,32 @@ class StudyOutput(ABC):
         title: Words = None,
         digits: int | None = None,
         over: Over = None,
-    ) -> Path:
+        storage_options: StorageOptionsLike = None,
+    ) -> Saved:
         """Write a table for a paper as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
 
-        ``over`` is the range of event times in its average; by default, all treated ones.
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        alpha : float
+            One less the level of the intervals.
+        title : str or False, optional
+            In place of the default title; False for none.
+        digits : int, optional
+            Decimals; by default, as the standard errors suggest.
+        over : (lo, hi), optional
+            The event times that are averaged; by default, all treated ones.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
         """
         return export.save_table(
-            path,
+            located(path, storage_options),
             self.tidy(alpha),
             lambda: layout.single_table(
                 Column(self._curve("spline"), alpha, None, over), title, digits
@@ -94,9 +113,33 @@ class StudyOutput(ABC):
         frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
         return classical_chart(self._record, alpha, frame)
 
-    def save_chart(self, path: PathLike, title: Words = None, **options: Any) -> Path:
-        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf."""
-        return save_chart(self.chart(title, **options), path)
+    def save_chart(
+        self,
+        path: PathLike,
+        title: Words = None,
+        *,
+        storage_options: StorageOptionsLike = None,
+        **options: Any,
+    ) -> Saved:
+        """Write ``chart(title, **options)`` as .html, .json, .svg, .png or .pdf.
+
+        Parameters
+        ----------
+        path : str or path
+            A file, or an s3://, gs:// or az:// URL.
+        title : str or False, optional
+            In place of the default title; False for none.
+        storage_options : dict, optional
+            The store's endpoint and credentials, under polars' keys.
+        **options
+            Passed to ``chart``.
+
+        Returns
+        -------
+        Path or str
+            The file written, or its URL.
+        """
+        return save_chart(self.chart(title, **options), path, storage_options=storage_options)
 
     def robust_chart(
         self,

@@ -8,13 +8,14 @@ from importlib import import_module
 from typing import Any, Self
 
 from fdid_polars.base.phrases import argument, either, listed, spellings
+from fdid_polars.base.redaction import without_credentials
 
 
 class FdidError(ValueError):
     """Bad input. The message names the cause and the fix."""
 
     def __init__(self, message: str = "", *more: object) -> None:
-        python, self._command_text = spellings(str(message))
+        python, self._command_text = map(without_credentials, spellings(str(message)))
         super().__init__(python, *more)
 
     def _about(self, subject: str) -> Self:
@@ -29,6 +30,14 @@ class FileError(FdidError):
     """A file cannot be read or written."""
 
 
+class OutageError(FileError):
+    """An object store cannot be reached, times out or is failing. The same call may work later.
+
+    A missing object and a refusal are not of this class, because trying again would not help.
+    The ``fdid`` command exits with status 75 on it, and with 2 on any other error.
+    """
+
+
 class PanelError(FdidError):
     """The data are not a panel as the arguments describe it."""
 
@@ -38,7 +47,17 @@ class DesignError(FdidError):
 
 
 class FdidWarning(UserWarning):
-    """A doubt about a result. It also stays on the result, in ``notices``."""
+    """A doubt about a result. It also stays on the result, in ``notices``.
+
+    Attributes
+    ----------
+    code : str or None
+        That of its ``Notice``. It is stable, while the text may be reworded in any release.
+    """
+
+    def __init__(self, *args: object, code: str | None = None) -> None:
+        super().__init__(*args)
+        self.code = code
 
 
 def check_choice(name: str, value: object, choices: Sequence[object]) -> None:

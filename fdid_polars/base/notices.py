@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from fdid_polars.base.errors import FdidWarning
 from fdid_polars.base.phrases import either, spellings
+from fdid_polars.base.redaction import without_credentials
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,24 @@ class Notice:
     code: str
     text: str
     _command_text: str = field(init=False, repr=False, compare=False)
+    _detail: str = field(default="", repr=False, compare=False, kw_only=True)
+    """Follows the text in a live warning and is never stored, so it may name a unit or a value."""
 
     def __post_init__(self) -> None:
-        python, command = spellings(self.text)
+        python, command = map(without_credentials, spellings(self.text))
         object.__setattr__(self, "text", python)
         object.__setattr__(self, "_command_text", command)
 
     def _about(self, subject: str) -> Notice:
-        return Notice(self.code, f"{subject}: {either(self.text, self._command_text)}")
+        text = f"{subject}: {either(self.text, self._command_text)}"
+        return Notice(self.code, text, _detail=self._detail)
+
+    def _live(self) -> Notice:
+        """With its detail in the text."""
+        return Notice(self.code, f"{either(self.text, self._command_text)} {self._detail}".strip())
+
+    def __reduce__(self) -> tuple[type[Notice], tuple[str, str]]:
+        return Notice, (self.code, either(self.text, self._command_text))
 
 
 def emit(notices: Iterable[Notice]) -> None:
@@ -34,4 +45,4 @@ def emit(notices: Iterable[Notice]) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("fdid_polars."):
         level, frame = level + 1, frame.f_back
     for notice in notices:
-        warnings.warn(notice.text, FdidWarning, stacklevel=level)
+        warnings.warn(FdidWarning(notice._live().text, code=notice.code), stacklevel=level)

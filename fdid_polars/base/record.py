@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import joined
+from fdid_polars.base.provenance import Provenance
 
 
 class SampleCount(NamedTuple):
@@ -105,6 +106,8 @@ class Record:
     """None where every cell has hundreds of units, and for estimates made elsewhere."""
     treated_weight: TreatedWeight | None = None
     balance: tuple[CovariateBalance, ...] = ()
+    provenance: Provenance | None = None
+    """None for estimates made elsewhere, and for studies saved before it was kept."""
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -9,7 +9,9 @@ from typing import Any, NoReturn
 
 from fdid_polars import __version__
 from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.redaction import HIDDEN
 from fdid_polars.cli import compare, demo, fit, honest
+from fdid_polars.cli.places import add_storage_options
 
 COMMANDS: dict[str, Any] = {"demo": demo, "fit": fit, "honest": honest, "compare": compare}
 
@@ -22,6 +24,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")  # Also "-5,2" and "-1e-3".
 
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"(?<=\w=)[^\s']+", HIDDEN, message)  # A stray KEY=VALUE may be a secret.
         raise ArgumentError(f"{message}. See '{self.prog} --help'.")
 
 
@@ -37,12 +40,13 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         summary, examples = module.SUMMARY, f"examples:\n{module.EXAMPLES}"
         command = commands.add_parser(name, help=summary, description=summary, epilog=examples)
         module.add_flags(command)
+        add_storage_options(command)
         output = command.add_argument_group("output")
         output.add_argument("--json", action="store_true", help="print the result as JSON")
         output.add_argument(
             "--out",
             metavar="DIR",
             default="fdid-demo" if name == "demo" else None,
-            help="write files into this folder" + " (default: fdid-demo)" * (name == "demo"),
+            help="write files into this folder or URL" + " (default: fdid-demo)" * (name == "demo"),
         )
     return parser.parse_args(arguments)

@@ -10,9 +10,12 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from fdid_polars.base.errors import FdidError, FdidWarning
+from fdid_polars.base.errors import FdidError, FdidWarning, OutageError
 from fdid_polars.cli import arguments
 from fdid_polars.cli.output import tell
+
+_TRY_AGAIN = 75
+"""EX_TEMPFAIL of sysexits.h, which schedulers know."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except FdidError as error:
         tell("error", error._command_text)
-        return 2
+        return _TRY_AGAIN if isinstance(error, OutageError) else 2
     except KeyboardInterrupt:
         print("fdid: interrupted", file=sys.stderr)
         return 130

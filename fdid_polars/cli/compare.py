@@ -13,6 +13,7 @@ from fdid_polars.base.errors import ArgumentError, FdidError
 from fdid_polars.cli import flags as shared
 from fdid_polars.cli.files import Folder
 from fdid_polars.cli.output import finish, flag_of, given
+from fdid_polars.cli.places import place
 from fdid_polars.present.tables import terminal
 
 SUMMARY = "set saved studies side by side; with --band, as honest results"
@@ -33,7 +34,7 @@ def run(flags: Namespace) -> None:
     members: dict[str, Any] = {}
     for name, file in zip(_names(flags), flags.studies, strict=True):
         try:
-            study = shared.cropped(EventStudy.load(file), flags)
+            study = shared.cropped(EventStudy.load(place(file, flags)), flags)
             members[name] = shared.honest_result(study, flags) if flags.band else study
         except FdidError as error:
             raise error._about(name) from error
@@ -41,7 +42,9 @@ def run(flags: Namespace) -> None:
     text = terminal.text(both._table(flags.title, flags.digits, flags.over))
     if flags.out is not None:
         look = shared.look(flags)
-        folder = Folder(Path(flags.out), flags.title, look, flags.table, flags.digits, flags.over)
+        folder = Folder(
+            place(flags.out, flags), flags.title, look, flags.table, flags.digits, flags.over
+        )
         files = folder.write_figure_and_table(both, "comparison")
     finish(flags, text, both.tidy().to_dicts(), both.notices, files)
 

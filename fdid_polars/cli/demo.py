@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 from argparse import Namespace
-from pathlib import Path
 
 from fdid_polars.api import demo
 from fdid_polars.api.result_output import save_chart
 from fdid_polars.cli.files import Folder
 from fdid_polars.cli.output import finish
+from fdid_polars.cli.places import place
 from fdid_polars.inference.digest import digest
 from fdid_polars.present import display
 
@@ -23,7 +23,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(flags: Namespace) -> None:
     result, labels = demo.castle_result(), {"x_title": demo.X_TITLE, "y_title": demo.Y_TITLE}
-    folder, found = Folder(Path(flags.out), demo.TITLE, labels), digest(result._column(), {}, True)
+    folder, found = (
+        Folder(place(flags.out, flags), demo.TITLE, labels),
+        digest(result._column(), {}, True),
+    )
     pair = result.comparison_chart(demo.TITLE, x_title=demo.X_TITLE, y_title=demo.Y_TITLE)
     files = [
         save_chart(pair, folder.path / "classical_and_honest.png"),

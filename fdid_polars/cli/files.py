@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from fdid_polars.api.comparison import Comparison
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import save_chart, save_charts
-from fdid_polars.base.files import write_atomically
+from fdid_polars.base.files import Location, Saved, write_atomically
 from fdid_polars.inference.digest import Digest, Robustness
 from fdid_polars.inference.robust.intervals import Over
 from fdid_polars.present.charts.frame import SMALL_HEIGHT, SMALL_WIDTH, Frame
@@ -20,14 +19,14 @@ _CHART_FORMATS = ("html", "vl.json", "png", "svg", "pdf")
 
 @dataclass(frozen=True)
 class Folder:
-    path: Path
+    path: Location
     title: str | None = None
     look: dict[str, Any] = field(default_factory=dict)
     table_formats: Sequence[str] | None = None
     digits: int | None = None
     over: Over = None
 
-    def write_figure_and_table(self, shown: HonestResult | Comparison, name: str) -> list[Path]:
+    def write_figure_and_table(self, shown: HonestResult | Comparison, name: str) -> list[Saved]:
         chart = shown.chart(self.title, **self.look)
         drawn = {key: self.look[key] for key in ("verdict", "pointwise") if key in self.look}
         table: dict[str, Any] = {
@@ -44,7 +43,7 @@ class Folder:
 
     def write_result(
         self, result: HonestResult, found: Digest, asked: Sequence[str] = ()
-    ) -> list[Path]:
+    ) -> list[Saved]:
         """The restrictions that were ``asked`` for get a chart of their own."""
         from fdid_polars.present.charts.robust import robust_chart
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 import argparse
 import re
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from fdid_polars.api import storage
 from fdid_polars.api.fitting import all_notices, fit_all
 from fdid_polars.api.result_output import save_chart
 from fdid_polars.api.study import EventStudy
-from fdid_polars.base.files import write_csv
+from fdid_polars.base.files import Location, Saved, write_csv
 from fdid_polars.cli.flags import add_between, cropped
 from fdid_polars.cli.output import finish, flag_of, given
+from fdid_polars.cli.places import place, storage_options
 from fdid_polars.present import display
 from fdid_polars.spec.options import ABOUT, DESIGN, Options
 
@@ -57,14 +57,17 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(flags: Namespace) -> None:
     options: dict[str, Any] = {"unit": None, **given(flags, *_FLAGS)}
+    options["storage_options"] = storage_options(flags)
     if flags.window:
         options["window"] = _window(flags.window)
     settings = Options(**options)
     studies = fit_all(flags.panel, None, settings)
+    out, several = place(flags.out or "", flags), len(settings.outcome) > 1
     files, texts = [], []
     values: dict[str, Any] = {}
-    for place, (name, levels) in enumerate(studies.items(), 1):
-        folder = Path(flags.out or "", _folder(place, name) if len(studies) > 1 else "")
+    for name, levels in studies.items():
+        number = settings.outcome.index(name) + 1  # A skipped outcome does not move the others.
+        folder = out / _folder(number, name) if several else out
         for rank, (level, study) in enumerate(levels.items(), 1):
             study = cropped(study, flags)
             text = display.study_text(study._record, with_warnings=False)
@@ -77,12 +80,12 @@ def run(flags: Namespace) -> None:
             texts.append(text)
             if flags.out is not None:
                 files += _write_study(study, own)
-    output = values if len(studies) > 1 else values.popitem()[1]
+    output = values if several else values.popitem()[1]
     finish(flags, "\n\n".join(texts), output, all_notices(studies, settings), files)
 
 
-def _folder(place: int, name: object) -> str:
-    return f"{place}-{re.sub(r'[^A-Za-z0-9_]+', '-', str(name))[:40]}"
+def _folder(number: int, name: object) -> str:
+    return f"{number}-{re.sub(r'[^A-Za-z0-9_]+', '-', str(name))[:40]}"
 
 
 def _window(words: list[str]) -> Any:
@@ -93,7 +96,7 @@ def _window(words: list[str]) -> Any:
         return " ".join(words)
 
 
-def _write_study(study: EventStudy, folder: Path) -> list[Path]:
+def _write_study(study: EventStudy, folder: Location) -> list[Saved]:
     files = [
         study.save(folder / "study.json"),
         study.save_table(folder / "estimates.csv"),

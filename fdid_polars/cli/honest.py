@@ -6,7 +6,6 @@ import argparse
 from argparse import Namespace
 from dataclasses import asdict, replace
 from math import isfinite
-from pathlib import Path
 from typing import Any
 
 from fdid_polars.api.study import EventStudy
@@ -14,6 +13,7 @@ from fdid_polars.base.errors import ArgumentError, FdidError
 from fdid_polars.cli import flags as shared
 from fdid_polars.cli.files import Folder
 from fdid_polars.cli.output import command_text, finish, given
+from fdid_polars.cli.places import place, storage_options
 from fdid_polars.inference import tables
 from fdid_polars.inference.digest import RESTRICTIONS, Digest, Robustness, digest
 from fdid_polars.present import display
@@ -53,7 +53,9 @@ def run(flags: Namespace) -> None:
     found, files = digest(result._column(flags.over), asked, flags.out is not None), []
     if flags.out is not None:
         look = shared.look(flags)
-        folder = Folder(Path(flags.out), flags.title, look, flags.table, flags.digits, flags.over)
+        folder = Folder(
+            place(flags.out, flags), flags.title, look, flags.table, flags.digits, flags.over
+        )
         files = folder.write_result(result, found, list(asked))
     printed = replace(found, robust={kind: found.robust[kind] for kind in asked})
     text = display.result_text(result._analysis, with_warnings=False)
@@ -88,9 +90,9 @@ def _plain(part: Any) -> dict[str, Any]:
 def _study(flags: Namespace) -> EventStudy:
     imported = given(flags, "estimates", "covariance", "reference", "df")
     if flags.study is not None and not imported:
-        return EventStudy.load(flags.study)
+        return EventStudy.load(place(flags.study, flags))
     if flags.study is None and {"estimates", "covariance"} <= set(imported):
-        return EventStudy.from_tables(**imported)
+        return EventStudy.from_tables(**imported, storage_options=storage_options(flags))
     raise ArgumentError(
         "Give either STUDY.json alone, or --estimates and --covariance (with --reference and --df)."
     )

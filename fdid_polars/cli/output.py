@@ -6,21 +6,21 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from fdid_polars.base.errors import FdidError
+from fdid_polars.base.files import Saved
 from fdid_polars.base.notices import Notice
 
 
 def finish(
-    flags: Namespace, text: str, values: Any, notices: Sequence[Notice], files: list[Path]
+    flags: Namespace, text: str, values: Any, notices: Sequence[Notice], files: list[Saved]
 ) -> None:
     output = json.dumps(values, allow_nan=False, indent=1) if flags.json else text
     encoding = sys.stdout.encoding or "utf-8"
     print(output.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     for notice in notices:
-        tell("warning", notice._command_text)
+        tell("warning", notice._live()._command_text)
     if files:
         # Where the demo put its files is part of what it shows.
         stream = sys.stdout if flags.command == "demo" and not flags.json else sys.stderr

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import polars as pl
@@ -11,6 +11,7 @@ import polars as pl
 from fdid_polars.base.errors import FdidError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import either
+from fdid_polars.base.storage_options import StorageOptions
 from fdid_polars.io.delimited import Delimited, open_delimited
 from fdid_polars.io.extension_types import with_plain_types
 from fdid_polars.io.formats import file_format, is_url, scan_typed
@@ -28,6 +29,7 @@ class ReadOptions:
 
     encoding: str | None = None
     sheet: str | None = None
+    storage: StorageOptions = field(default_factory=StorageOptions)
 
 
 @dataclass(frozen=True, eq=False)

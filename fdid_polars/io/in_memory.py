@@ -36,6 +36,17 @@ def scan_table(data: Any, roles: Mapping[str, str]) -> pl.LazyFrame:
     )
 
 
+def rereadable(data: Any) -> Any:
+    """The same table. An Arrow stream, which can be read only once, is taken into memory."""
+    is_table = hasattr(data, "columns")
+    if is_table or not hasattr(data, "__arrow_c_stream__"):
+        return data
+    import pyarrow as pa
+
+    with reading(_DATA, pa.ArrowException):
+        return pa.RecordBatchReader.from_stream(data).read_all()
+
+
 def _is_a(data: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(data, getattr(sys.modules[module], name))
 

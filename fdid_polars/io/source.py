@@ -14,6 +14,7 @@ from fdid_polars.io.extension_types import with_plain_types
 from fdid_polars.io.files import OpenFile, ReadOptions, find_row, open_file
 from fdid_polars.io.in_memory import scan_table
 from fdid_polars.io.listing import DataFile, is_path, list_files
+from fdid_polars.io.origin import Origin
 from fdid_polars.io.reading import collect, reading
 from fdid_polars.io.schemas import common_schema, conform
 
@@ -41,6 +42,7 @@ class Piece:
 @dataclass(frozen=True)
 class Source:
     frame: pl.LazyFrame
+    origin: Origin
     untyped: bool = False
     """Columns are text because the format has no types."""
     semicolons: bool = False
@@ -94,7 +96,7 @@ class Source:
 def open_source(data: Any, roles: Mapping[str, str], options: ReadOptions) -> Source:
     if not is_path(data):
         with reading():
-            return Source(with_plain_types(scan_table(data, roles)))
+            return Source(with_plain_types(scan_table(data, roles)), Origin.of_table(data))
     listing = list_files(data)
     opened = [open_file(file, roles, options) for file in listing.files]
     schema = common_schema(opened, roles)
@@ -103,6 +105,7 @@ def open_source(data: Any, roles: Mapping[str, str], options: ReadOptions) -> So
     first_of_kind = {one.code: one for file in reversed(opened) for one in file.notices}
     return Source(
         frames[0] if len(frames) == 1 else pl.concat(frames),
+        Origin(()),
         untyped=any(file.untyped for file in opened),
         semicolons=any(file.semicolons for file in opened),
         notices=(*listing.notices, *first_of_kind.values()),

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from fdid_polars.base.errors import ArgumentError
+from fdid_polars.io.origin import Origin
 from fdid_polars.io.source import ReadOptions, open_source
 from fdid_polars.run.by_expressions import LazyRunner
 from fdid_polars.run.local import LocalRunner
@@ -14,22 +15,27 @@ from fdid_polars.run.runner import Runner
 from fdid_polars.spec.options import Options
 
 
-def runner_for(data: Any, client: Any, options: Options) -> Runner:
+def open_panel(data: Any, client: Any, options: Options) -> tuple[Runner, Origin]:
+    """The runner, and what its source was when it was listed."""
     spark = sys.modules.get("pyspark.sql")
     on_spark = spark is not None and isinstance(data, spark.DataFrame)
-    if not on_spark and client is None:
-        source = open_source(data, options.roles, ReadOptions(options.encoding, options.sheet))
-        return (LazyRunner if options.engine == "lazy" else LocalRunner)(source, options)
-    if options.engine == "lazy":
+    if options.engine == "lazy" and (on_spark or client is not None):
         raise ArgumentError(
             "engine='lazy' runs on one machine; leave engine= out on Dask or Spark."
         )
-    if not on_spark:
-        from fdid_polars.run.on_dask import DaskMachines
+    if on_spark:
+        if client is not None:
+            raise ArgumentError("A Spark DataFrame runs on its own session; leave client= out.")
+        from fdid_polars.run.on_spark import SparkMachines
 
-        return RemoteRunner(DaskMachines(client, data, options), options)
-    if client is not None:
-        raise ArgumentError("A Spark DataFrame runs on its own session; leave client= out.")
-    from fdid_polars.run.on_spark import SparkMachines
+        return RemoteRunner(SparkMachines(data, options), options), Origin.of_table(data)
+    reading = ReadOptions(options.encoding, options.sheet, options.storage_options)
+    if client is None:
+        source = open_source(data, options.roles, reading)
+        runner = (LazyRunner if options.engine == "lazy" else LocalRunner)(source, options)
+        return runner, source.origin
+    from fdid_polars.run.on_dask import DaskMachines, check_arguments
 
-    return RemoteRunner(SparkMachines(data, options), options)
+    check_arguments(client, data)
+    source = open_source(data, options.roles, reading)
+    return RemoteRunner(DaskMachines(client, source, options), options), source.origin

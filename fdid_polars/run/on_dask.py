@@ -14,7 +14,7 @@ import polars as pl
 
 from fdid_polars.base.errors import ArgumentError, import_extra
 from fdid_polars.io.cells import Locate
-from fdid_polars.io.source import ReadOptions, is_path, open_source
+from fdid_polars.io.source import Source, is_path
 from fdid_polars.run.memory import heap_for_a_task
 from fdid_polars.run.progress import Progress
 from fdid_polars.run.remote import PARTITION_ROWS, Bucketed, Parts, Tagged
@@ -41,16 +41,18 @@ class _Items:
         return (item for own, item in self.pairs if own == tag)
 
 
+def check_arguments(client: Any, data: Any) -> None:
+    if not isinstance(client, distributed.Client):
+        raise ArgumentError(f"client= takes a distributed.Client, not {type(client).__name__}.")
+    if not is_path(data):
+        raise ArgumentError(
+            "With client=, pass a path or glob that the workers can read; write the table to "
+            "Parquet first, or leave client= out."
+        )
+
+
 class DaskMachines:
-    def __init__(self, client: Any, data: Any, options: Options) -> None:
-        if not isinstance(client, distributed.Client):
-            raise ArgumentError(f"client= takes a distributed.Client, not {type(client).__name__}.")
-        if not is_path(data):
-            raise ArgumentError(
-                "With client=, pass a path or glob that the workers can read; write the table to "
-                "Parquet first, or leave client= out."
-            )
-        source = open_source(data, options.roles, ReadOptions(options.encoding, options.sheet))
+    def __init__(self, client: Any, source: Source, options: Options) -> None:
         self.schema, self.notices = source.frame.collect_schema(), source.notices
         self.untyped, self.semicolons = source.untyped, source.semicolons
         self.locate: Locate | None = source.locate

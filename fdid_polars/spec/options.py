@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal, get_args
 
 from fdid_polars.base.errors import check_choice
+from fdid_polars.base.storage_options import StorageOptions
 from fdid_polars.spec import combinations, values
 from fdid_polars.spec.values import Window
 
@@ -21,6 +22,7 @@ Errors = Literal["sandwich", "jackknife", "pooled"]
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
 Engine = Literal["auto", "streaming", "lazy"]
+OnError = Literal["raise", "skip"]
 
 COLUMNS, TREATMENT, DESIGN = "columns", "treatment (give one)", "design"
 READING, RUNNING = "reading", "running"
@@ -121,6 +123,7 @@ class Options:
         None, READING, "of a text file, if not UTF-8, UTF-16 or Windows-1252", clean=values.encoding
     )
     sheet: str | None = _option(None, READING, "of a workbook")
+    storage_options: StorageOptions = _option(None, None, clean=StorageOptions.of)
 
     engine: Engine = _option("auto", RUNNING, choices=Engine)
     memory_limit: int = _option(
@@ -128,6 +131,9 @@ class Options:
     )
     spill_dir: str | None = _option(
         None, RUNNING, "default: the system's temporary folder", "DIR", clean=values.folder
+    )
+    on_error: OnError = _option(
+        "raise", RUNNING, "skip: keep the other outcomes when one fails", choices=OnError
     )
     block_rows: int | None = _option(None, None, clean=values.block_rows)
     progress: bool = _option(True, None)
@@ -147,6 +153,13 @@ class Options:
         """The saved options, as JSON holds them."""
         saved = [name for name, (_, about) in ABOUT.items() if about.saved]
         return {name: values.plain(getattr(self, name)) for name in saved}
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """The options that bear on the result, for its provenance. Ids of units are left out."""
+        names = [name for name, (_, about) in ABOUT.items() if about.group not in (None, RUNNING)]
+        names.remove("treated_units")
+        return {name: values.plain(getattr(self, name)) for name in names}
 
     @property
     def cross_sections(self) -> bool:

@@ -29,6 +29,7 @@ def assert_identical(loaded, study):
     assert_same(loaded, study, 0)
     for name in ("reference", "outcome", "n_units", "n_clusters", "warnings", "cohorts"):
         assert getattr(loaded, name) == getattr(study, name)
+    assert loaded.provenance == study.provenance
     assert loaded.notices == study.notices and loaded.n_observations == study.n_observations
     assert loaded.sample.equals(study.sample) and str(loaded) == str(study)
     assert (
@@ -58,7 +59,7 @@ def test_a_round_trip_is_exact(panel, tmp_path):
 def test_every_method_survives_a_round_trip(panel, tmp_path, options):
     study = fit(panel, window="all", **options).between(-3, 3)
     loaded = fd.EventStudy.load(study.save(tmp_path / "study.json"))
-    assert json.loads((tmp_path / "study.json").read_text())["version"] == 2
+    assert json.loads((tmp_path / "study.json").read_text())["version"] == 3
     assert_identical(loaded, study)
     assert_identical(loaded.cohort(2006), study.cohort(2006))
 
@@ -105,7 +106,7 @@ def test_version_1_opens_whole(panel):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4.*Upgrade"),
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: text.replace('"df": 22', '"df": 23'), "damaged"),
         (lambda text: json.dumps({"format": "fdid-study", "version": 1}), "damaged"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from fdid_polars.base.errors import ArgumentError
-from fdid_polars.base.files import PathLike, write_atomically, write_csv
+from fdid_polars.base.files import PathLike, Saved, write_atomically, write_csv
 from fdid_polars.base.phrases import listed
 from fdid_polars.present.tables import latex, markup
 from fdid_polars.present.tables.cells import Table
@@ -16,7 +16,7 @@ from fdid_polars.present.tables.cells import Table
 FORMATS = (".tex", ".md", ".html", ".csv", ".xlsx")
 
 
-def save_table(path: PathLike, data: pl.DataFrame, layout: Callable[[], Table]) -> Path:
+def save_table(path: PathLike, data: pl.DataFrame, layout: Callable[[], Table]) -> Saved:
     """CSV is for programs, and holds the tidy data; the other formats are for readers."""
     suffix = Path(path).suffix.lower()
     if suffix not in FORMATS:
