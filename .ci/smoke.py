@@ -36,7 +36,7 @@ def check_sources(panel, study):
 def check_outputs(study):
     result = study.honest(fd.trend_band(0.2, 0.2))
     interval = study.robust_interval(smoothness=0.01)
-    assert interval.lower < interval.upper
+    assert interval.lower < interval.upper and study.breakdown("smoothness", over=0) >= 0
     assert result.save_chart("figure.pdf").read_bytes().startswith(b"%PDF")
     assert result.save_table("table.xlsx").read_bytes().startswith(b"PK")
     assert "<svg" in result.save_report("report.html").read_text("utf-8")
