@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from fdid_polars.io.numbers import TRUTH_WORDS, NumberEvidence
 from fdid_polars.io.profile import MAX_LEVELS, id_text
 
 _FEW_LEVELS = 10
+_PADDED = re.compile(r"\s*0[0-9]")
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,10 @@ class Dummies:
 def kind_of_text(
     cells: Cells, dtype: pl.DataType, values: Collection[str], found: NumberEvidence, untyped: bool
 ) -> str:
-    """'number', 'date' or 'levels'. Where a source has types, being text speaks for levels."""
+    """'number', 'date' or 'levels'.
+
+    Where a source has types, being text speaks for levels. In any source, a leading zero does.
+    """
     examples = found.examples
     if "error" in examples:
         raise cells.error_cell(examples["error"])
@@ -49,9 +54,10 @@ def kind_of_text(
         if is_binary and (untyped or len(values) > 2):
             return "number"
         return "date" if untyped and "word" in examples and "no date" not in examples else "levels"
-    are_amounts = untyped or "has ." in examples or "has ," in examples
+    has_marks = "has ." in examples or "has ," in examples
+    are_amounts = (untyped or has_marks) and not _has_padding(values, found)
     if "word" not in examples:
-        return "number" if are_amounts or len(values) > MAX_LEVELS else "levels"
+        return "number" if are_amounts else "levels"
     if are_amounts or sum(value.strip().isdigit() for value in values) > _FEW_LEVELS:
         raise PanelError(
             f"Covariate {cells.name!r} mixes numbers and words, such as {examples['number']!r} and "
@@ -62,13 +68,17 @@ def kind_of_text(
     return "levels"
 
 
+def _has_padding(values: Collection[str], found: NumberEvidence) -> bool:
+    return any(map(_PADDED.match, (*values, *found.examples.values())))
+
+
 def text_numbers_notice(name: str, found: NumberEvidence) -> list[Notice]:
     if "number" not in found.examples:
         return []
     text = (
         f"Covariate {name!r} is text that holds numbers, such as {found.examples['number']!r}, and "
-        f"gets a dummy for each. Cast it if they are amounts, or name it in "
-        f"{argument('categorical')}."
+        "gets a dummy for each. If they are amounts, store them as numbers, without leading "
+        f"zeros; else name it in {argument('categorical')}."
     )
     return [Notice("numbers_as_levels", text)]
 
@@ -82,7 +92,9 @@ def dummies(cells: Cells, dtype: pl.DataType, values: Collection[str], untyped: 
     if len(levels) > MAX_LEVELS or len(values) > 5 * MAX_LEVELS:
         raise PanelError(
             f"Covariate {cells.name!r} is categorical (it holds {levels[0]!r}) and has more than "
-            f"{MAX_LEVELS} levels. Make it a number, or merge levels."
+            f"{MAX_LEVELS} levels. To compare units within each level, pass it as "
+            f"{argument('strata')} instead. Or merge levels; or, if they are amounts, store them "
+            "as numbers, without leading zeros."
         )
     if not levels:
         raise PanelError(f"Covariate {cells.name!r} is missing in every row; leave it out.")
