@@ -22,7 +22,10 @@ def record_from_arrays(
     reference: float,
     df: float | None,
     outcome: str | None,
+    *,
+    is_reference_known: bool = False,
 ) -> Record:
+    """The arguments are those of ``EventStudy.from_estimates``; a model may know its reference."""
     times, values = (
         as_floats(event_time, "event_time").ravel(),
         as_floats(estimate, "estimate").ravel(),
@@ -46,6 +49,7 @@ def record_from_arrays(
             "matrix: bands cannot be made from standard errors alone."
         )
     _check_reference(times, values, matrix, reference)
+    doubts = [] if is_reference_known else guessed_reference_notices(times, reference)
     if len(matrix) == len(times):
         matrix = matrix[np.ix_(others, others)]
     times, values = times[others], values[others]
@@ -70,10 +74,30 @@ def record_from_arrays(
         None if df is None or np.isinf(df) else float(df),
         outcome,
         notices=(
+            *doubts,
             *(Notice("rounded_covariance", text) for text in warnings),
             *variance_notices(times, np.diag(matrix), reference),
         ),
     )
+
+
+def guessed_reference_notices(times: Floats, reference: float) -> list[Notice]:
+    """Where the default reference, -1, is not the step that these event times leave out."""
+    times = np.unique(times[np.isfinite(times)])
+    if reference != -1 or reference in times or len(times) < 2:
+        return []
+    step = np.diff(times).min()
+    places = (times - reference) / step
+    is_regular = np.allclose(places - places[0], np.round(places - places[0]))
+    is_off_step = len(times) > 2 and is_regular and not np.allclose(places, places.round())
+    if not is_off_step and times[0] - reference <= max(step, 1) * 1.001:
+        return []
+    text = (
+        f"The event times run from {times[0]:g} to {times[-1]:g} in steps of {step:g}, which do "
+        "not lead to -1, yet the estimates are taken as differences from -1. Pass the omitted "
+        "period as reference=, or confirm -1 by giving it an estimate of 0."
+    )
+    return [Notice("guessed_reference", text)]
 
 
 def as_floats(values: Any, name: str) -> Floats:

@@ -1,108 +1,137 @@
-"""Event study coefficients from a fitted pyfixest or statsmodels model, found by their names."""
+"""The event study in a fitted model, if it is one path from one reference period."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import joined, listed
+from fdid_polars.base.phrases import listed
 from fdid_polars.base.record import Record
-from fdid_polars.importing.arrays import record_from_arrays
+from fdid_polars.importing.arrays import guessed_reference_notices, record_from_arrays
 from fdid_polars.importing.diff_diff import is_from_diff_diff, record_from_diff_diff
+from fdid_polars.importing.regressions import Regression, read_regression
+from fdid_polars.importing.saturated import average_cohorts, is_saturated
+from fdid_polars.importing.terms import event_family
+from fdid_polars.importing.timeline import Clock, guess_omitted, place_levels
 
-# A factor's level, as patsy and formulaic ("[T.-3]") or pyfixest ("::-3") write it.
-_LEVEL = re.compile(r"(?:(?<=\[T\.)|(?<=\[)|(?<=::))-?\d+(?:\.\d+)?(?=\]|:|$)")
+
+@dataclass(frozen=True, eq=False)
+class _Path:
+    event_time: Mapping[str, float]
+    """By the term's name."""
+    notices: list[Notice]
+    reference_term: str | None = None
+    """The reference period's term, where the model made one and then dropped it."""
+    strays: Collection[str] = ()
 
 
 def record_from_model(
-    model: Any, terms: str | Mapping[str, float] | None, reference: float, start: float
+    model: Any, terms: str | Mapping[str, float] | None, reference: float, start: Any
 ) -> Record:
+    """The arguments are those of ``EventStudy.from_model``."""
+    clock = Clock.of(start, reference)
     if is_from_diff_diff(model):
         if terms is not None:
             raise ArgumentError("A diff-diff model names its own event times; leave terms= out.")
-        return record_from_diff_diff(model, reference, start)
-    names, estimate, covariance, df, outcome = _parts(model)
-    notices = []
+        return record_from_diff_diff(model, clock)
+    averaged = is_saturated(model) and terms is None
+    regression = average_cohorts(model) if averaged else read_regression(model)
     if isinstance(terms, Mapping):
-        times = dict(terms)
-        if absent := [name for name in times if name not in names]:
-            raise ArgumentError(f"The model has no term {listed(absent)}. Terms: {listed(names)}.")
+        path = _stated_path(regression, terms, clock)
     else:
-        times = _event_terms(names, terms, reference + start)
-        notices = _check_holes(sorted(times.values()), reference, start)
-    rows = [names.index(name) for name in times]
-    event_time = np.array(list(times.values()), dtype=float) - start
+        path = _named_path(regression, terms, clock)
+    path = _identified(path, regression, clock)
+    rows = [regression.names.index(name) for name in path.event_time]
     record = record_from_arrays(
-        event_time, estimate[rows], covariance[np.ix_(rows, rows)], reference, df, outcome
+        list(path.event_time.values()),
+        regression.estimate[rows],
+        regression.covariance[np.ix_(rows, rows)],
+        reference,
+        regression.df,
+        regression.outcome,
+        is_reference_known=True,
     )
-    return replace(record, notices=(*record.notices, *notices))
+    return replace(record, notices=(*record.notices, *regression.notices, *path.notices))
 
 
-def _check_holes(levels: list[float], reference: float, start: float) -> list[Notice]:
-    """A regression omits its reference, so a hole elsewhere means that the reference is wrong."""
-    omitted, steps = reference + start, np.diff(levels)
-    if len(levels) < 3 or (levels[0] < omitted and omitted not in levels):
-        return []
-    holes = [levels[place] + steps.min() for place in np.flatnonzero(steps > 1.5 * steps.min())]
-    if not holes:
-        return []
-    text = (
-        f"The levels run from {levels[0]:g} to {levels[-1]:g} without "
-        f"{joined([f'{hole:g}' for hole in holes])}, so the model seems to be measured against "
-        f"{'that' if len(holes) == 1 else 'one of those'}, and not against {omitted:g}. If "
-        f"{holes[0]:g} is the last period before treatment, pass start={holes[0] - reference:g}; "
-        "else set reference= too, or pass terms= a mapping from names to event times."
-    )
-    if len(holes) == 1:
-        raise ArgumentError(text)
-    return [Notice("uneven_levels", text)]  # They may just as well be bins.
-
-
-def _parts(model: Any) -> tuple[list[str], Any, Any, float | None, str | None]:
-    if hasattr(model, "coef") and hasattr(model, "_vcov"):
-        estimate = model.coef()
-        df = getattr(model, "_df_t", None)
-        names, covariance, outcome = estimate.index, model._vcov, getattr(model, "_depvar", None)
-    elif hasattr(model, "params") and hasattr(model, "cov_params"):
-        estimate, covariance = model.params, model.cov_params()
-        df = getattr(model, "df_resid_inference", model.df_resid) if model.use_t else None
-        names, outcome = model.model.exog_names, model.model.endog_names
-    else:
-        raise ArgumentError(
-            f"A {type(model).__name__} is not one fitted pyfixest, statsmodels or diff-diff model. "
-            "Pass one, or give its numbers to EventStudy.from_estimates."
+def _named_path(regression: Regression, containing: str | None, clock: Clock) -> _Path:
+    family = event_family(regression, containing, clock)
+    omitted, notices = family.omitted, list[Notice]()
+    if omitted is None:
+        omitted, notices = guess_omitted(family.levels.values(), clock)
+    timeline = place_levels(family.levels.values(), omitted, clock)
+    if family.strays:
+        text = (
+            f"Left out, as a code for the never treated and no period: {listed(family.strays)}. If "
+            "it is one, pass terms= a mapping from names to event times."
         )
-    return list(map(str, names)), np.asarray(estimate), np.asarray(covariance), df, outcome
-
-
-def _event_terms(names: list[str], containing: str | None, omitted: float) -> dict[str, float]:
-    """The one family of factor levels that surrounds, or directly follows, the omitted period."""
-    families: dict[str, dict[str, float]] = {}
-    for name in names:
-        if containing is None or containing in name:
-            for level in _LEVEL.finditer(name):
-                family = f"{name[: level.start()]}*{name[level.end() :]}"
-                families.setdefault(family, {})[name] = float(level[0])
-    fitting = {
-        family: levels
-        for family, levels in families.items()
-        if min(levels.values()) - 1 <= omitted < max(levels.values())
-    }
-    if len(fitting) == 1:
-        return next(iter(fitting.values()))
-    if fitting:
-        raise ArgumentError(
-            f"Several sets of terms could be the event study: {listed(fitting)}. Pass terms= some "
-            "text that only its names contain, or a mapping from names to event times."
-        )
-    raise ArgumentError(
-        f"No set of terms has levels around the reference period {omitted:g}. Terms: "
-        f"{listed(names)}. Check reference=; pass start= if the levels are calendar periods; or "
-        "pass terms= a mapping from names to event times."
+        notices.append(Notice("stray_levels", text))
+    own = [name for name in regression.dropped if family.levels.get(name) == omitted]
+    return _Path(
+        event_time={
+            name: timeline.event_time[key] for name, key in family.levels.items() if name not in own
+        },
+        notices=notices + timeline.notices,
+        reference_term=next(iter(own), None),
+        strays=family.strays,
     )
+
+
+def _stated_path(regression: Regression, terms: Mapping[str, Any], clock: Clock) -> _Path:
+    if absent := [name for name in terms if name not in (*regression.names, *regression.dropped)]:
+        raise ArgumentError(
+            f"The model has no term {listed(absent)}. Terms: {listed(regression.names)}."
+        )
+    levels = {name: key for name, value in terms.items() if (key := clock.key(value)) is not None}
+    if unread := [value for name, value in terms.items() if name not in levels]:
+        raise ArgumentError(
+            f"terms= maps a name to {unread[0]!r}, which is no event time, and no period like "
+            f"start={clock.label(clock.start)}."
+        )
+    times = {name: key - clock.start for name, key in levels.items()}
+    doubts = guessed_reference_notices(np.array(list(times.values())), clock.reference)
+    # A mapping may pick a few terms, so its periods are counted only where distances cannot serve.
+    are_waves = doubts and clock.is_calendar and clock.start in levels.values()
+    if not (are_waves or clock.scale == "date"):
+        return _Path(times, doubts)
+    omitted, notices = guess_omitted(levels.values(), clock)
+    timeline = place_levels(levels.values(), omitted, clock)
+    times = {name: timeline.event_time[key] for name, key in levels.items()}
+    return _Path(times, notices + timeline.notices)
+
+
+def _identified(path: _Path, regression: Regression, clock: Clock) -> _Path:
+    """Without the terms that collinearity leaves open. It must leave an effect."""
+    unidentified = regression.unidentified(path.reference_term)
+    lost = [name for name in path.event_time if name in unidentified]
+    kept = {name: time for name, time in path.event_time.items() if name not in unidentified}
+    unchecked = [
+        name
+        for name, absorbing in regression.dropped.items()
+        if absorbing is None and name != path.reference_term and name not in path.strays
+    ]
+    has_effect = any(time >= max(0, clock.reference + 1) for time in kept.values())
+    if lost and (not has_effect or set(lost) & set(unchecked)):
+        raise ArgumentError(
+            f"The model's path is not identified: the terms {listed(lost, 4)} are collinear with "
+            "others, so their values are arbitrary. That happens without never-treated units, "
+            "with a term for the reference period, and with a trend or treatment dummy beside the "
+            "event times. Remove the cause, or fit the panel with event_study, which takes "
+            "controls='not_yet'."
+        )
+    notices = list(path.notices)
+    if lost:
+        text = f"Left out, as collinear with other terms or fixed effects: {listed(lost)}."
+        notices.append(Notice("event_times_left_out", text))
+    if unchecked:
+        text = (
+            f"The model dropped {listed(unchecked, 4)} as collinear, and keeps too little to tell "
+            "whether its path is still identified. Fit it without the redundant terms."
+        )
+        notices.append(Notice("collinear_terms", text))
+    return replace(path, event_time=kept, notices=notices)

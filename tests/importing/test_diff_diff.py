@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import fdid_polars as fd
-from tests.panels import assert_same, fit
+from tests.panels import assert_same, codes, fit
 
 dd = pytest.importorskip("diff_diff", reason="diff-diff comes with the extra 'dev'")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -66,3 +66,33 @@ def test_what_is_no_path_from_one_reference_is_refused(panel):
     ]:
         with pytest.raises(fd.FdidError, match=message):
             fd.EventStudy.from_model(model, **options)
+
+
+@pytest.mark.parametrize("anticipation", [0, 2])
+def test_waves_two_years_apart_are_counted_as_in_the_panel(panel, anticipation):
+    rows = panel.with_columns(pl.col("year", "start") * 2)
+    model = fitted(dd.CallawaySantAnna(base_period="universal", anticipation=anticipation), rows)
+    study, ours = (
+        fd.EventStudy.from_model(model),
+        fit(rows, window="all", reference=-1 - anticipation // 2),
+    )
+    assert study.event_time.tolist() == ours.event_time.tolist()
+    assert (study.reference, set(codes(study))) == (ours.reference, {"event_times_counted"})
+    np.testing.assert_allclose(study.estimate, ours.estimate, atol=1e-12)
+    in_years = fd.EventStudy.from_model(model, reference=-2 - anticipation)
+    assert in_years.event_time.tolist() == (2 * ours.event_time).tolist() and not in_years.notices
+
+
+def test_a_missing_wave_gets_a_notice(panel):
+    rows = panel.filter(pl.col("start") != 2006, pl.col("year") != 2006)
+    relative = fitted(dd.CallawaySantAnna(base_period="universal"), rows)
+    assert set(codes(fd.EventStudy.from_model(relative))) == {"uneven_levels"}
+    calendar = dd.MultiPeriodDiD().fit(
+        rows.with_columns(d=(pl.col("start") > 0) * 1).to_pandas(),
+        **COLUMNS,
+        treatment="d",
+        post_periods=[2004, 2005, 2007, 2008],
+    )
+    study = fd.EventStudy.from_model(calendar)
+    assert study.event_time.tolist() == fit(rows).event_time.tolist()
+    assert "between 2005 and 2007" in codes(study)["uneven_periods"]

@@ -10,7 +10,7 @@ import pytest
 
 import fdid_polars as fd
 from tests.estimates import smooth_study
-from tests.panels import assert_same, fit
+from tests.panels import assert_same, codes, fit
 
 SOURCE = smooth_study(range(-4, 4))
 TIMES, VALUES, MATRIX = SOURCE.event_time, SOURCE.estimate, SOURCE.covariance
@@ -53,6 +53,26 @@ def test_a_singular_covariance_after_rounding():
 def test_impossible_estimates_are_refused(arguments, message):
     with pytest.raises(fd.FdidError, match=message):
         fd.EventStudy.from_estimates(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("times", "reference", "is_guessed"),
+    [
+        ([-6, -4, 0, 2], -1, True),
+        ([2002, 2004, 2008], -1, True),
+        ([1, 2, 3], -1, True),
+        ([-6, -4, 0, 2], -2, False),
+        ([-5, -3, 1, 3], -1, False),
+        ([0, 0.5, 1], -1, False),
+        ([-7.5, -3.5, 0.5, 3.5], -1, False),
+    ],
+)
+def test_a_default_reference_that_the_times_do_not_lead_to(times, reference, is_guessed):
+    size = len(times)
+    study = fd.EventStudy.from_estimates(times, np.ones(size), np.eye(size), reference)
+    assert ("guessed_reference" in codes(study)) == is_guessed
+    confirmed = [*times, reference], [*np.ones(size), 0], np.eye(size), reference
+    assert not fd.EventStudy.from_estimates(*confirmed).notices
 
 
 LONG = pl.DataFrame(
