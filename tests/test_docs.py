@@ -4,19 +4,21 @@ import ast
 import doctest
 import inspect
 import json
+import pkgutil
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 
 import fdid_polars as fd
-from fdid_polars.api import comparison, fitting, study, study_summaries
 from fdid_polars.cli import main
 from tests.panels import ROOT, assert_same, fit, outside_data
 
@@ -55,12 +57,25 @@ def test_a_pages_examples_run(name, tmp_path, monkeypatch):
         pytest.skip(f"ran all examples but those that need {' or '.join(absent)}")
 
 
-@pytest.mark.parametrize(
-    "module", [fitting, study, study_summaries, comparison, fd.lazy, fd.simulate]
-)
-def test_docstrings(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted and not failed
+def prompts(module_name):
+    """How many lines of examples a module's source holds."""
+    source = Path(find_spec(module_name).origin).read_text("utf-8")
+    return len(re.findall(r"^\s*>>> ", source, re.M))
+
+
+MODULES = ["fdid_polars", *(one.name for one in pkgutil.walk_packages(fd.__path__, "fdid_polars."))]
+
+
+@pytest.mark.parametrize("name", [name for name in MODULES if prompts(name)])
+def test_docstrings(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    failed, attempted = doctest.testmod(import_module(name))
+    assert not failed
+    assert attempted >= prompts(name), "doctest skips, or does not find, some of the examples"
+
+
+def test_the_walk_reaches_every_module():
+    assert len(MODULES) == len(list(Path(fd.__file__).parent.rglob("*.py")))
 
 
 def test_the_reference_names_every_public_name_and_argument():
