@@ -1,15 +1,18 @@
-"""The interface of release 0.1.0, which later ones may add to and must not otherwise change.
+"""The released interfaces, which later ones may add to and must not otherwise change.
 
-tests/fixtures/released.json is what `interface()` gave on that release (commit a0bc2a4).
+Each file of `RELEASES` is what `interface()` gave on that commit. Commit dbadcaf also saved the
+studies in tests/fixtures/study_v2_*.json, from made-up panels, and gave their `figures()`.
 """
 
 import argparse
 import dataclasses
 import inspect
 import json
+from contextlib import suppress
 from functools import reduce
 from unittest import mock
 
+import polars as pl
 import pytest
 
 import fdid_polars as fd
@@ -18,7 +21,7 @@ from tests.panels import FIXTURES
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 REQUIRED = "required"
-CHANGED_DEFAULTS = {"pointwise"}
+CHANGED_DEFAULTS = {"a0bc2a4": {"pointwise"}, "dbadcaf": set()}
 RETURNED_ONLY = ("EventStudy", "HonestResult", "FdidError", "FdidWarning")
 
 
@@ -70,8 +73,7 @@ def interface():
     names = [
         *(name for name in fd.__all__ if not inspect.ismodule(find(name))),
         *(f"lazy.{name}" for name in fd.lazy.__all__),
-        "simulate.PaperDesign",
-        "simulate.StaggeredDesign",
+        *(f"simulate.{name}" for name in fd.simulate.__all__),
     ]
     classes = {name: members(find(name)) for name in names if inspect.isclass(find(name))}
     methods = [
@@ -89,28 +91,67 @@ def interface():
     }
 
 
-RELEASED = json.loads((FIXTURES / "released.json").read_text())
+def figures(study):
+    """What a saved study must keep giving, as flat lists of plain values."""
+    tables = {"tidy": study.tidy(), "sample": study.sample}
+    for name in ("by_cohort", "covariate_paths", "balance_table"):
+        with suppress(fd.FdidError):
+            tables[name] = getattr(study, name)()
+    summaries = {"average": study.average(0, 1), "pretrend": study.pretrend_test()}
+    with suppress(fd.FdidError):
+        summaries["overall"] = study.overall_effect()
+    summaries["robust"] = study.robust_interval(smoothness=0.05)
+    result = study.honest(fd.trend_band(0.5, 0.5), interpolation="none")
+    summaries |= {"published": result.published, "strict": result.strict}
+    found = {
+        "counts": [study.n_units, study.n_clusters, study.n_observations, study.df],
+        "covariance": study.covariance.ravel().tolist(),
+        "notices": [part for notice in study.notices for part in (notice.code, notice.text)],
+        **{f"cohort {one}": study.cohort(one).covariance.ravel().tolist() for one in study.cohorts},
+        **{f"{name} {one.name}": one.to_list() for name, table in tables.items() for one in table},
+        **{
+            f"{name} {field}": [getattr(summary, field)]
+            for name, summary in summaries.items()
+            for field in ("estimate", "lower", "upper", "p_value", "critical_value")
+            if hasattr(summary, field)
+        },
+    }
+    return json.loads(json.dumps(found, default=str))
 
 
-def test_exports_stay():
-    assert set(RELEASED["exports"]) <= set(fd.__all__)
+def fixture(name):
+    return json.loads((FIXTURES / name).read_text("utf-8"))
+
+
+RELEASES = {"a0bc2a4": fixture("released.json"), "dbadcaf": fixture("released_dbadcaf.json")}
+SAVED_FIGURES = fixture("study_v2_results.json")
+
+
+def each(part):
+    cases = [(commit, name) for commit, released in RELEASES.items() for name in released[part]]
+    return pytest.mark.parametrize(("commit", "name"), cases)
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_exports_stay(commit):
+    assert set(RELEASES[commit]["exports"]) <= set(fd.__all__)
     assert issubclass(fd.FdidError, ValueError) and issubclass(fd.FdidWarning, UserWarning)
 
 
-@pytest.mark.parametrize("name", RELEASED["members"])
-def test_attributes_stay_attributes(name):
-    assert set(RELEASED["members"][name]) <= set(members(find(name)))
-    for member in RELEASED["members"][name]:
+@each("members")
+def test_attributes_stay_attributes(commit, name):
+    assert set(RELEASES[commit]["members"][name]) <= set(members(find(name)))
+    for member in RELEASES[commit]["members"][name]:
         is_method = inspect.isroutine(getattr(find(name), member, None))
         is_cached = inspect.ismethoddescriptor(getattr(find(name), member, None))
-        assert is_cached or is_method == (f"{name}.{member}" in RELEASED["calls"]), member
+        assert is_cached or is_method == (f"{name}.{member}" in RELEASES[commit]["calls"]), member
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_calls_keep_their_names_order_and_defaults(name):
+@each("calls")
+def test_calls_keep_their_names_order_and_defaults(commit, name):
     then, now = (
         {parameter: (kind, default) for parameter, kind, default in listing}
-        for listing in (RELEASED["calls"][name], parameters(find(name)))
+        for listing in (RELEASES[commit]["calls"][name], parameters(find(name)))
     )
     then_order, now_order = (
         [parameter for parameter, (kind, _) in listing.items() if kind in POSITIONAL]
@@ -119,24 +160,46 @@ def test_calls_keep_their_names_order_and_defaults(name):
     assert now_order[: len(then_order)] == then_order
     for parameter, (kind, default) in then.items():
         assert now[parameter][0] in (kind, "POSITIONAL_OR_KEYWORD"), parameter
-        if default != REQUIRED and parameter not in CHANGED_DEFAULTS:
+        if default != REQUIRED and parameter not in CHANGED_DEFAULTS[commit]:
             assert now[parameter][1] == default, parameter
     for parameter, (kind, default) in now.items():
         if default == REQUIRED and not kind.startswith("VAR_"):
             assert then[parameter][1] == REQUIRED, parameter
 
 
-def test_flags_stay():
+@pytest.mark.parametrize("commit", RELEASES)
+def test_flags_stay(commit):
     now = flags()
-    for name, then in RELEASED["flags"].items():
+    for name, then in RELEASES[commit]["flags"].items():
         assert (now[name]["values"], now[name]["repeats"]) == (then["values"], then["repeats"]), (
             name
         )
         if now[name]["choices"] is not None:
             assert then["choices"] and set(then["choices"]) <= set(now[name]["choices"]), name
-        if name.split()[1].lstrip("-") not in CHANGED_DEFAULTS:
+        if name.split()[1].lstrip("-") not in CHANGED_DEFAULTS[commit]:
             assert now[name]["default"] == then["default"], name
-    commands = {name.split()[0] for name in RELEASED["flags"]}
+    commands = {name.split()[0] for name in RELEASES[commit]["flags"]}
     for name, flag in now.items():
         if flag["required"] and name.split()[0] in commands:
-            assert RELEASED["flags"][name]["required"], name
+            assert RELEASES[commit]["flags"][name]["required"], name
+
+
+@pytest.mark.parametrize("frame", [pl.DataFrame(), pl.LazyFrame()])
+def test_frames_keep_their_namespace(frame):
+    steps = {name[5:] for name in RELEASES["dbadcaf"]["calls"] if name.startswith("lazy.")}
+    assert steps - set(dir(frame.fdid)) == {"demean_two_way"}  # That takes no frame.
+
+
+@pytest.mark.parametrize("name", SAVED_FIGURES)
+def test_version_2_opens_whole(name, tmp_path):
+    assert fixture(name)["version"] == 2
+    study = fd.EventStudy.load(FIXTURES / name)
+    for one in (study, fd.EventStudy.load(study.save(tmp_path / "again.json"))):
+        now = figures(one)
+        for figure, then in SAVED_FIGURES[name].items():
+            tolerance = 1e-4 if figure.startswith("robust") else 1e-7  # The first is a search.
+            expected = [
+                pytest.approx(value, rel=tolerance, abs=1e-12) if type(value) is float else value
+                for value in then
+            ]
+            assert now[figure] == expected, figure
