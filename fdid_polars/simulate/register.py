@@ -19,7 +19,7 @@ from fdid_polars.base.files import PathLike, Saved, located
 from fdid_polars.simulate.design import Design, parquet_writer, saved
 
 # Layoffs fall where pay would have lagged anyway, so a study that does not match overstates losses.
-_INDUSTRIES = np.rec.fromrecords(
+_INDUSTRIES = np.array(
     [
         ("manufacturing", 0.10, -0.015, 0.9),
         ("construction", 0.00, -0.005, 0.5),
@@ -27,7 +27,7 @@ _INDUSTRIES = np.rec.fromrecords(
         ("health", -0.05, 0.020, -0.9),
         ("finance", 0.25, 0.025, -0.6),
     ],
-    names=["name", "log_pay", "yearly_growth", "layoff_log_odds"],
+    dtype=[("name", "U13"), ("log_pay", "f8"), ("yearly_growth", "f8"), ("layoff_log_odds", "f8")],
 )
 _AGES_IN_FIRST_YEAR = (25, 40)
 _TENURED_YEARS = 3
