@@ -49,6 +49,12 @@ CASES = {
         most_floors=15,
         least_speedup=10,
     ),
+    "short": Case(
+        "8 periods, 7 cohorts, every event time",
+        StaggeredDesign(range(2, 9), periods=8),
+        options={"window": "all"},
+        least_speedup=10,
+    ),
     "sparse": Case("Random 64-bit ids, shuffled", ONE, "shuffled", "sparse", most_floors=6),
     "text": Case(
         "Text ids, by period, a tenth of the rows missing",

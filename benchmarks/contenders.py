@@ -1,6 +1,8 @@
 """One contender on one panel, from file to estimates and errors. Run as its own process.
 
 Each function imports what it needs and returns the job, so that imports are not timed.
+MODERNDID_PYTHON names a Python with moderndid, which needs 3.12, if this one lacks it. RSCRIPT
+names an Rscript with arrow, did and fixest, if that is not the one on PATH.
 """
 
 import glob
@@ -8,11 +10,14 @@ import json
 import os
 import re
 import resource
+import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 COLUMNS = {"outcome": "y", "unit": "unit", "time": "time"}
+R_PACKAGES = {"r_did": "did", "r_fixest": "fixest"}
 
 
 def floor(files, options):
@@ -118,7 +123,6 @@ def diff_diff(files, options):
 
 
 def moderndid(files, options):
-    """It clusters only in its bootstrap, and is spared that."""
     import moderndid
     import polars as pl
 
@@ -131,6 +135,7 @@ def moderndid(files, options):
             gname="first_treated",
             xformla="~" + "+".join(options.get("covariates", ["1"])),
             weightsname=options.get("weights"),
+            clustervars=[options["cluster"]] if "cluster" in options else None,
             est_method=method(options),
             base_period="universal",
             cband=False,
@@ -195,10 +200,46 @@ def peak_bytes():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+def interpreter(name):
+    if name in R_PACKAGES:
+        return os.environ.get("RSCRIPT", "Rscript")
+    own = os.environ.get("MODERNDID_PYTHON") if name == "moderndid" else None
+    return own or sys.executable
+
+
+def installed_version(name):
+    """A peer's version under its own interpreter; None if it cannot be run."""
+    if name in R_PACKAGES:
+        code = f'library(arrow); cat(format(packageVersion("{R_PACKAGES[name]}")))'
+        command = [interpreter(name), "-e", code]
+    else:
+        code = f"from importlib.metadata import version; print(version({name!r}))"
+        command = [interpreter(name), "-c", code]
+    try:
+        return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def hand_over(name, files, options):
+    """Become the contender's own interpreter, if it has one, so that its memory is watched."""
+    program = interpreter(name)
+    if name in R_PACKAGES:
+        covariates = ",".join(options.get("covariates", []))
+        columns = [one or "none" for one in (covariates, *map(options.get, ("weights", "cluster")))]
+        script = Path(__file__).with_suffix(".R")
+        os.execvp(program, [program, script, R_PACKAGES[name], method(options), *columns, *files])
+    if program != sys.executable:
+        del os.environ["MODERNDID_PYTHON"]
+        os.execvp(program, [program, *sys.argv])
+
+
 if __name__ == "__main__":
-    name, folder, options, *again = sys.argv[1:]
+    name, folder, given, *again = sys.argv[1:]
+    files, options = sorted(glob.glob(f"{folder}/*.parquet")), json.loads(given)
+    hand_over(name, files, options)
     warnings.simplefilter("ignore")
-    job = globals()[name](sorted(glob.glob(f"{folder}/*.parquet")), json.loads(options))
+    job = globals()[name](files, options)
     times = []
     for _ in range(2 if again else 1):
         start = time.perf_counter()

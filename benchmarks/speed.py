@@ -1,6 +1,9 @@
 """Time this library, the floor and the peers on generated panels, and compare their answers.
 
-python -m benchmarks.speed [--units N] [--cases unit shuffled] [--peers diff_diff]
+python -m benchmarks.speed [--units N] [--cases unit shuffled] [--peers diff_diff r_did]
+
+By default it runs every case, and every peer that is installed; `--peers` alone runs none.
+contenders.py says how to name the interpreters of moderndid and R.
 """
 
 import argparse
@@ -13,11 +16,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks import cases, measure
+from benchmarks import cases, contenders, measure
 from benchmarks.tables import finish, print_table
 
-ROBUST_PEERS = ("diff_diff", "moderndid")
-PEERS = (*ROBUST_PEERS, "fereg", "pyfixest")
+ROBUST_PEERS = ("diff_diff", "moderndid", "r_did")
+PEERS = (*ROBUST_PEERS, "fereg", "pyfixest", "r_fixest")
 FRACTIONS = (1, 2, 4, 10)
 SAME, CLOSE, NEAR = 1e-4, 0.05, 3.0  # Largest differences allowed, in standard errors.
 
@@ -60,13 +63,27 @@ def differences(ours, theirs):
     return (np.abs(mine - other) / np.maximum(mine, other)[:, 1:]).max(axis=0)
 
 
+def peer_versions(asked):
+    """Of the peers to run. One that was asked for by name must be there."""
+    found = {
+        peer: contenders.installed_version(peer) for peer in (PEERS if asked is None else asked)
+    }
+    if absent := [peer for peer, installed in found.items() if installed is None]:
+        message = f"Not installed: {', '.join(absent)}. See benchmarks/contenders.py."
+        if asked is not None:
+            raise SystemExit(message)
+        print(message, file=sys.stderr)
+    return {peer: installed for peer, installed in found.items() if installed is not None}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--units", type=int, default=1_000_000)
     parser.add_argument("--cases", nargs="+", choices=cases.CASES, default=list(cases.CASES))
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
+    parser.add_argument("--peers", nargs="*", choices=PEERS, help="default: all installed")
     parser.add_argument("--repeats", type=int, default=5, help="runs of ours and of the floor")
     flags = parser.parse_args()
+    installed = peer_versions(flags.peers)
 
     summary, details, failures = [], [], []
     with TemporaryDirectory() as scratch:
@@ -76,7 +93,7 @@ def main():
             floor, ours = panels.floor_and_ours(flags.units)
             speedups = {}
             is_robust = case.options.get("estimator") == "doubly_robust"
-            peers = [peer for peer in flags.peers if peer in ROBUST_PEERS or not is_robust]
+            peers = [peer for peer in installed if peer in ROBUST_PEERS or not is_robust]
             for peer in peers if case.least_speedup else ():
                 units, theirs = panels.largest_that_fits(peer, flags.units)
                 mine = panels.floor_and_ours(units)[1]
@@ -110,9 +127,10 @@ def main():
             )
             shutil.rmtree(panels.root)
 
-    versions = ", ".join(f"{name} {version(name)}" for name in ("polars", "numpy", *flags.peers))
+    used = {name: version(name) for name in ("polars", "numpy")} | installed
+    versions = ", ".join(f"{name} {number}" for name, number in used.items())
     print_table(
-        f"{flags.units:,} units x 21 periods; {measure.machine()}; {versions}",
+        f"{flags.units:,} units, with 21 periods unless stated; {measure.machine()}; {versions}",
         [
             "Case",
             "Floor, s",
