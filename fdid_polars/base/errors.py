@@ -30,6 +30,10 @@ class FileError(FdidError):
     """A file cannot be read or written."""
 
 
+class AccessError(FileError):
+    """An object store refuses the credentials, or their right to an object."""
+
+
 class OutageError(FileError):
     """An object store cannot be reached, times out or is failing. The same call may work later.
 
@@ -40,6 +44,10 @@ class OutageError(FileError):
 
 class PanelError(FdidError):
     """The data are not a panel as the arguments describe it."""
+
+
+class QueryError(PanelError):
+    """The user's own query, which makes the data, fails."""
 
 
 class DesignError(FdidError):

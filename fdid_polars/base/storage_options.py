@@ -70,6 +70,14 @@ class StorageOptions(FrozenMapping):
         """Under one name for each setting, without the provider's prefix."""
         return {_setting(key): _text(value) for key, value in self.items()}
 
+    def overridden_by(self, other: StorageOptions) -> StorageOptions:
+        given = other.settings()
+        kept = {key: value for key, value in self.items() if _setting(key) not in given}
+        return StorageOptions({**kept, **other})
+
+    def as_text(self) -> dict[str, str] | None:
+        return {key: _text(value) for key, value in self.items()} or None
+
     def for_polars(self) -> dict[str, Any] | None:
         """Polars takes its own keys as numbers, and those of the store's client as text."""
         own = re.compile(r"max_retries|retry_\w+_ms|file_cache_ttl")

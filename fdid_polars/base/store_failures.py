@@ -9,11 +9,12 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fdid_polars.base.errors import FdidError, FileError, OutageError
+from fdid_polars.base.errors import AccessError, FdidError, FileError, OutageError
 from fdid_polars.base.phrases import argument
 from fdid_polars.base.storage_options import StorageOptions
 
 _NAMES = re.compile(r"""\w+://\S+|'[^'\s]*'|(?<=location )\S+""")
+_DECORATION = re.compile(r"\x1b\[\d+m|↳")
 _MISSING = re.compile(
     r"(?i)\b404\b|not[ _]?found|no_?such_?(key|bucket)|does not exist|no such file"
 )
@@ -33,11 +34,12 @@ def store_failure(
     error: BaseException, action: str, options: StorageOptions | None = None
 ) -> FileError | None:
     """The error for a failed ``action`` ("read s3://..."), if its cause is one of the three."""
-    cause = " ".join((options or StorageOptions()).hide_in(str(error)).split()).rstrip(".")
+    cause = (options or StorageOptions()).hide_in(_DECORATION.sub("", str(error)))
+    cause = " ".join(cause.split()).rstrip(".")
     words = _NAMES.sub("", cause)  # A key may be named 404.parquet.
     cause = cause.partition("<?xml")[0].rstrip(": ")  # A store's reply may quote the signature.
     if _REFUSED.search(words):
-        return FileError(
+        return AccessError(
             f"Cannot {action}: the store refused access ({cause}). Check the credentials in "
             f"{argument('storage_options')} or the environment, and their rights."
         )

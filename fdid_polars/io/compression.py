@@ -6,11 +6,13 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 from typing import IO, Any
 
 from fdid_polars.base.errors import FileError
+from fdid_polars.base.files import PathLike
 from fdid_polars.base.phrases import listed
 
 SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".lz4", ".zip")
@@ -24,18 +26,18 @@ _STARTS = {
 }
 
 
-def compression_of(path: str) -> str | None:
+def compression_of(path: PathLike) -> str | None:
     with open(path, "rb") as file:
         start = file.read(8)
     return next((name for name, magic in _STARTS.items() if re.match(magic, start)), None)
 
 
-def open_bytes(path: str) -> IO[bytes]:
+def open_bytes(path: PathLike) -> IO[bytes]:
     codec = compression_of(path)
     if codec in ("zstd", "lz4"):
         import pyarrow as pa
 
-        return io.BufferedReader(pa.input_stream(path, compression=codec))
+        return io.BufferedReader(pa.input_stream(os.fspath(path), compression=codec))
     if codec == "zip":
         return _only_member(path)
     openers: dict[str | None, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
@@ -43,7 +45,7 @@ def open_bytes(path: str) -> IO[bytes]:
     return stream
 
 
-def _only_member(path: str) -> IO[bytes]:
+def _only_member(path: PathLike) -> IO[bytes]:
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if not re.search("^__MACOSX/|/$", name)]
         if len(names) != 1:

@@ -14,6 +14,7 @@ from typing import Any
 import polars as pl
 
 from fdid_polars.base.errors import FileError
+from fdid_polars.base.files import PathLike
 from fdid_polars.base.notices import Notice
 from fdid_polars.io import encodings
 from fdid_polars.io.compression import compression_of, open_bytes
@@ -28,7 +29,7 @@ _NO_DATA = ' \t\x1a"`'
 
 @dataclass(frozen=True)
 class Delimited:
-    path: str
+    path: PathLike
     encoding: str
     separator: str
     skipped_lines: int
@@ -134,7 +135,7 @@ class Delimited:
                 ) from None
 
 
-def open_delimited(path: str, wanted: Sequence[str], given_encoding: str | None) -> Delimited:
+def open_delimited(path: PathLike, wanted: Sequence[str], given_encoding: str | None) -> Delimited:
     encoding = given_encoding or encodings.detect_encoding(path)
     with _open_text(path, encoding, given_encoding, wanted) as text:
         lines = [line.removeprefix("\ufeff") for line in islice(text, SEARCHED_ROWS)]
@@ -182,7 +183,7 @@ def _width(header: Sequence[str], body: Sequence[Sequence[str]]) -> int:
 
 @contextmanager
 def _open_text(
-    path: str, encoding: str, given_encoding: str | None, names: Sequence[str]
+    path: PathLike, encoding: str, given_encoding: str | None, names: Sequence[str]
 ) -> Iterator[io.TextIOWrapper]:
     with reading(path), io.TextIOWrapper(open_bytes(path), encoding=encoding) as text:
         try:

@@ -7,6 +7,7 @@ import re
 from itertools import islice
 
 from fdid_polars.base.errors import FileError
+from fdid_polars.base.files import PathLike
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument
 from fdid_polars.io.compression import open_bytes
@@ -39,7 +40,7 @@ _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){2}")
 _SAMPLE_LINES = 500
 
 
-def detect_encoding(path: str) -> str:
+def detect_encoding(path: PathLike) -> str:
     with open_bytes(path) as file:
         block = file.read(4096)
         for mark, encoding in _MARKS.items():
@@ -58,7 +59,7 @@ def detect_encoding(path: str) -> str:
     return "utf-8-sig"
 
 
-def check_western(path: str, wanted_missing: list[str]) -> tuple[Notice, ...]:
+def check_western(path: PathLike, wanted_missing: list[str]) -> tuple[Notice, ...]:
     """Windows-1252 is a guess, since nearly any bytes are valid in it."""
     lines = _accented_lines(path)
     unicode = [number for number, line in lines.items() if _decodes(line, "utf-8")]
@@ -77,12 +78,12 @@ def check_western(path: str, wanted_missing: list[str]) -> tuple[Notice, ...]:
     return (Notice("encoding", text),)
 
 
-def wrong_encoding(path: str, given: str | None, wanted: list[str]) -> FileError:
+def wrong_encoding(path: PathLike, given: str | None, wanted: list[str]) -> FileError:
     tried = "UTF-8, UTF-16 or Windows-1252" if given is None else f"in the encoding {given!r}"
     return FileError(f"{path} is not {tried}. {_advice(path, wanted)}")
 
 
-def _advice(path: str, wanted: list[str]) -> str:
+def _advice(path: PathLike, wanted: list[str]) -> str:
     likely = _likely_encoding(path, wanted)
     if likely is None:
         return f"If it is text, and whole, name its encoding with {argument('encoding')}."
@@ -90,7 +91,7 @@ def _advice(path: str, wanted: list[str]) -> str:
     return f"It looks like {name}; if so, pass {argument('encoding', likely)}."
 
 
-def _likely_encoding(path: str, wanted: list[str]) -> str | None:
+def _likely_encoding(path: PathLike, wanted: list[str]) -> str | None:
     if (marked := detect_encoding(path)) != WESTERN:
         return marked.removesuffix("-sig")
     from charset_normalizer import from_bytes
@@ -119,7 +120,7 @@ def _spelling(lines: dict[int, bytes], wanted: list[str]) -> list[str]:
     ]
 
 
-def _accented_lines(path: str) -> dict[int, bytes]:
+def _accented_lines(path: PathLike) -> dict[int, bytes]:
     with open_bytes(path) as file:
         lines = (one for one in enumerate(file, 1) if not one[1].isascii())
         return dict(islice(lines, _SAMPLE_LINES))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import posixpath
 import re
 import zipfile
@@ -11,6 +12,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from fdid_polars.base.errors import import_extra
+from fdid_polars.base.files import PathLike
 from fdid_polars.io.cells import UNCALCULATED
 
 ErrorCells = dict[tuple[int, int], str]
@@ -19,7 +21,7 @@ ErrorCells = dict[tuple[int, int], str]
 _MAY_HOLD_ERRORS = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ >/]""")
 
 
-def find_error_cells(path: str, sheet: str) -> ErrorCells | None:
+def find_error_cells(path: PathLike, sheet: str) -> ErrorCells | None:
     """None for a binary workbook (.xlsb), whose errors cannot be seen."""
     if not zipfile.is_zipfile(path):
         return _in_xls(path, sheet)
@@ -31,9 +33,9 @@ def find_error_cells(path: str, sheet: str) -> ErrorCells | None:
     return None
 
 
-def _in_xls(path: str, sheet: str) -> ErrorCells:
+def _in_xls(path: PathLike, sheet: str) -> ErrorCells:
     xlrd = import_extra("xlrd", "excel", "Reading an .xls workbook")
-    with xlrd.open_workbook(path, logfile=io.StringIO(), on_demand=True) as book:
+    with xlrd.open_workbook(os.fspath(path), logfile=io.StringIO(), on_demand=True) as book:
         cells = book.sheet_by_name(sheet)
         return {
             (row, column): xlrd.error_text_from_code.get(cell.value, "#VALUE!")

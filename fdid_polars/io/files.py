@@ -2,34 +2,40 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import polars as pl
 
-from fdid_polars.base.errors import FdidError
+from fdid_polars.base.errors import AccessError, FdidError, OutageError
+from fdid_polars.base.files import PathLike, is_url
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import either
 from fdid_polars.base.storage_options import StorageOptions
+from fdid_polars.io.copies import Copy
 from fdid_polars.io.delimited import Delimited, open_delimited
+from fdid_polars.io.delta import scan_whole
 from fdid_polars.io.extension_types import with_plain_types
-from fdid_polars.io.formats import file_format, is_url, scan_typed
+from fdid_polars.io.formats import file_format, scan_typed, scan_url, url_format
 from fdid_polars.io.headers import by_position, column_positions
 from fdid_polars.io.listing import DataFile
 from fdid_polars.io.reading import collect, reading
 from fdid_polars.io.spreadsheet import Sheet, read_sheet
 from fdid_polars.io.stata import scan_statistical, zero_as_never
-from fdid_polars.io.table_formats import scan_delta
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settings for files that do not say how they are written."""
+    """How to reach files, and to read those that do not say how they are written."""
 
     encoding: str | None = None
     sheet: str | None = None
     storage: StorageOptions = field(default_factory=StorageOptions)
+    spill_dir: str | None = None
+    on_workers: bool = False
+    """Other machines read the rows, so this one should fetch as few as it can."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +58,18 @@ class OpenFile:
         return self.frame.collect_schema()
 
 
-def open_file(file: DataFile, roles: Mapping[str, str], options: ReadOptions) -> OpenFile:
+def open_file(
+    file: DataFile, roles: Mapping[str, str], options: ReadOptions, copy: Copy | None = None
+) -> OpenFile:
     """A role is absent only where the format leaves out a column that is null throughout."""
     names = list(file.keys)
     keyed = column_positions(names, roles, file.path, optional=roles)
     try:
-        with reading(file.path):
-            opened = _open(file, roles, keyed, options)
+        with reading(file.path, storage=options.storage):
+            opened = _open(file, copy or file.path, roles, keyed, options)
             own = opened.schema
     except FdidError as error:
-        if file.named:
+        if file.named or isinstance(error, OutageError | AccessError):
             raise
         hint = "If that file is no part of the panel, move it away, or name the others by a glob."
         raise type(error)(f"{either(str(error), error._command_text)} {hint}") from error
@@ -83,23 +91,31 @@ def find_row(frame: pl.LazyFrame, role: str, text: str) -> int | None:
 
 
 def _open(
-    file: DataFile, roles: Mapping[str, str], keyed: Collection[str], options: ReadOptions
+    file: DataFile,
+    content: PathLike,
+    roles: Mapping[str, str],
+    keyed: Collection[str],
+    options: ReadOptions,
 ) -> OpenFile:
-    path = file.path
-    kind = "delta" if file.delta_version is not None else file_format(path)
+    """``content`` is the file's own path, or its copy on disk."""
+    path, is_remote = file.path, is_url(os.fspath(content))
     wanted = [name for role, name in roles.items() if role not in keyed]
-    if kind == "text":
-        return _open_cells(path, kind, open_delimited(path, wanted, options.encoding), roles, keyed)
-    if kind == "sheet":
-        return _open_cells(path, kind, read_sheet(path, wanted, options.sheet), roles, keyed)
     if file.delta_version is not None:
-        frame = scan_delta(path, file.delta_version)
+        kind, frame = "delta", scan_whole(path, file.delta_version, options.storage)
+    elif is_remote:
+        kind = file.scanned_as or url_format(path)
+        frame = scan_url(path, kind, options.storage)
+    elif (kind := file_format(content)) == "text":
+        text = open_delimited(content, wanted, options.encoding)
+        return _open_cells(path, kind, text, roles, keyed)
+    elif kind == "sheet":
+        return _open_cells(path, kind, read_sheet(content, wanted, options.sheet), roles, keyed)
     else:
-        frame = scan_statistical(path) if kind == "readstat" else scan_typed(path, kind)
+        frame = scan_statistical(content) if kind == "readstat" else scan_typed(content, kind)
     if file.table_schema is not None:
-        frame = _as_declared(frame, file.table_schema, file.keys)
+        frame = _as_declared(frame, file.table_schema, file.keys, path)
     header = frame.collect_schema().names()
-    optional = roles if kind in ("ndjson", "json") and not is_url(path) else keyed
+    optional = roles if kind in ("ndjson", "json") and not is_remote else keyed
     positions = column_positions(header, roles, path, optional)
     if roles and not positions:
         column_positions(header, roles, path, keyed)
@@ -127,10 +143,15 @@ def _open_cells(
     return OpenFile(path, kind, cells.header, frame, find, semicolons, cells.notices)
 
 
-def _as_declared(frame: pl.LazyFrame, declared: pl.Schema, keys: Collection[str]) -> pl.LazyFrame:
-    own = frame.collect_schema().names()
+def _as_declared(
+    frame: pl.LazyFrame, declared: pl.Schema, keys: Collection[str], path: str
+) -> pl.LazyFrame:
+    """A table's file under the table's names and types. A column that it lacks is null."""
+    names = {name: name for name in declared if name not in keys}
+    places = column_positions(frame.collect_schema().names(), names, path, optional=names)
+    columns = {name: pl.nth(places[name]) if name in places else pl.lit(None) for name in names}
+    # with_columns first, so that the nulls have the length of the file.
     return frame.with_columns(
-        (pl.nth(own.index(name)) if name in own else pl.lit(None)).cast(dtype).alias(name)
-        for name, dtype in declared.items()
-        if name not in keys and not dtype.is_nested()
-    )
+        (column if declared[name].is_nested() else column.cast(declared[name])).alias(name)
+        for name, column in columns.items()
+    ).select(pl.selectors.by_name(*names))

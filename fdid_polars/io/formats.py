@@ -9,6 +9,9 @@ import re
 import polars as pl
 
 from fdid_polars.base.errors import FileError
+from fdid_polars.base.files import PathLike
+from fdid_polars.base.storage_options import StorageOptions
+from fdid_polars.base.store_clients import in_store
 from fdid_polars.io import compression
 
 _BY_SUFFIX = {
@@ -32,12 +35,9 @@ _BY_START = {
     "a DuckDB database": rb"(?s).{8}DUCK[\x00-\x7f]\x00",
     "a web page or XML": rb"(?i)\s*<(!doctype|html|\?xml|table)",
 }
+COLUMNAR = ("parquet", "arrow")
 _READ = ("parquet", "arrow", "arrow stream", "ndjson", "json")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
-def is_url(path: str) -> bool:
-    return "://" in path
 
 
 def has_data_suffix(name: str) -> bool:
@@ -51,17 +51,13 @@ def without_suffixes(path: str) -> str:
     return without_suffixes(stem) if suffix.lower() in known else stem + suffix
 
 
-def file_format(path: str) -> str:
-    named = _BY_SUFFIX.get(_suffix(path))
-    if is_url(path):
-        if named not in (None, "parquet", "arrow", "ndjson", "readstat"):
-            raise FileError(f"{path} is in a format that is read only from disk; download it.")
-        return named or "parquet"
+def file_format(path: PathLike) -> str:
+    named = _BY_SUFFIX.get(_suffix(str(path)))
     with open(path, "rb") as file:
         start = file.read(4)
     if not start:
         raise FileError(f"{path} is empty; give a file with a header and rows.")
-    is_packed = path.lower().endswith(compression.SUFFIXES)
+    is_packed = str(path).lower().endswith(compression.SUFFIXES)
     if start in _WORKBOOK_STARTS and not is_packed:
         return "sheet"
     if named in ("sheet", "readstat") and is_packed:
@@ -76,13 +72,24 @@ def file_format(path: str) -> str:
     return found or "text"  # Some programs export text under the name of a workbook.
 
 
-def scan_typed(path: str, kind: str) -> pl.LazyFrame:
-    if is_url(path):
-        return _scan_url(path, kind)
+def columnar_format(start: bytes) -> str | None:
+    """Parquet or Arrow, of which a part can be read without the rest."""
+    return next((kind for kind in COLUMNAR if re.match(_BY_START[kind], start)), None)
+
+
+def url_format(url: str) -> str:
+    """Of a URL outside the object stores, which is known only by its name."""
+    named = _BY_SUFFIX.get(_suffix(url.partition("?")[0]), "parquet")
+    if named not in (*COLUMNAR, "ndjson"):
+        raise FileError(f"{url} is in a format that is read from disk or a store; download it.")
+    return named
+
+
+def scan_typed(path: PathLike, kind: str) -> pl.LazyFrame:
     codec = compression.compression_of(path)
     if kind == "ndjson" and codec in (None, "gzip", "zstd"):
-        return pl.scan_ndjson(glob.escape(path), infer_schema_length=None)
-    source: str | bytes = path
+        return pl.scan_ndjson(glob.escape(os.fspath(path)), infer_schema_length=None)
+    source: str | bytes = os.fspath(path)
     if codec is not None or kind == "json":
         with compression.open_bytes(path) as file:
             source = file.read()
@@ -96,12 +103,14 @@ def scan_typed(path: str, kind: str) -> pl.LazyFrame:
     return read(source, infer_schema_length=None).lazy()
 
 
-def _scan_url(url: str, kind: str) -> pl.LazyFrame:
-    """Polars lists a remote folder or glob itself."""
+def scan_url(url: str, kind: str, storage: StorageOptions) -> pl.LazyFrame:
+    options = storage.for_polars()
     if kind == "ndjson":
-        return pl.scan_ndjson(url, infer_schema_length=None)
+        return pl.scan_ndjson(url, infer_schema_length=None, storage_options=options)
     scan = pl.scan_parquet if kind == "parquet" else pl.scan_ipc
-    return scan(url, hive_partitioning=True if "*" in url else None)
+    if in_store(url):  # It is one object of a listing, whatever its name holds.
+        return scan(url, glob=False, hive_partitioning=False, storage_options=options)
+    return scan(url, hive_partitioning=True if "*" in url else None, storage_options=options)
 
 
 def _suffix(path: str) -> str:

@@ -1,43 +1,32 @@
-"""Which files make a panel. Each file met is read, a known marker, or named in a message."""
+"""Which files make a panel, and in which versions. The rules are the same on disk and in stores."""
 
 from __future__ import annotations
 
-import glob
+import hashlib
 import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from pathlib import PurePath
 from typing import Any
 from urllib.parse import unquote
 
 import polars as pl
 
 from fdid_polars.base.errors import FileError
+from fdid_polars.base.files import Location, is_url
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import counted, joined
-from fdid_polars.io import table_formats
-from fdid_polars.io.formats import has_data_suffix, is_url, without_suffixes
+from fdid_polars.base.provenance import SourceVersion
+from fdid_polars.base.redaction import without_credentials
+from fdid_polars.base.storage_options import StorageOptions
+from fdid_polars.base.store_clients import in_store
+from fdid_polars.io import delta, paths, table_formats
+from fdid_polars.io.commit_logs import CommitLogs
+from fdid_polars.io.finding import Finder
+from fdid_polars.io.formats import without_suffixes
 from fdid_polars.io.hive import Key, typed_keys
 from fdid_polars.io.reading import reading
-
-_MARKER = re.compile(
-    r"_temporary|_tmp.*|_logs|_spark_metadata|\.(spark|hive)-staging.*|\._.*|~\$.*|.*_\$folder\$|.*\.crc"
-    r"|\.(git|svn|hg|dvc|ipynb_checkpoints|trash.*)|__macosx|__pycache__|thumbs\.db|desktop\.ini"
-    r"|(readme|licen[cs]e|changelog|manifest)(\.(md|txt|rst))?",
-    re.IGNORECASE,
-)
-_DOCUMENT = re.compile(
-    r".*\.(md|rst|pdf|docx?|pptx?|html?|tex|png|jpe?g|svg|py|r|rmd|do|sql|sh|ipynb|ya?ml|toml|log)",
-    re.IGNORECASE,
-)
-_SIDECAR = re.compile(
-    r"_(success|failed|started|committed|manifest|(common_)?metadata).*|_.*\.txt|\.(?!part|\d).*",
-    re.IGNORECASE,
-)
-"""Such as _SUCCESS or .DS_Store, unless it has the extension of a table."""
-_FILE_URL = re.compile(r"^file:(//(localhost)?)?(?=/)")
+from fdid_polars.io.trees import Disk, Stamp, Store, Tree, stamps
 
 
 @dataclass(frozen=True)
@@ -50,41 +39,182 @@ class DataFile:
     """For a part of a Delta table, whose older files may lack columns."""
     delta_version: int | None = None
     """For a Delta table that cannot be read file by file."""
+    scanned_as: str | None = None
+    """The format of an object that polars scans where it is, without a copy on disk."""
 
 
 @dataclass(frozen=True)
 class Listing:
     files: list[DataFile]
     notices: tuple[Notice, ...]
+    sources: tuple[SourceVersion, ...]
+    stamps: Mapping[str, Stamp]
+    storage: StorageOptions
+    """Those given, over those that a ``DeltaTable`` or a ``Location`` brought along."""
 
 
 def is_path(data: Any) -> bool:
     parts = data if isinstance(data, list | tuple) and data else [data]
-    return table_formats.is_delta_object(data) or all(
-        isinstance(part, str | os.PathLike) for part in parts
-    )
+    return delta.is_table(data) or all(isinstance(part, str | os.PathLike) for part in parts)
 
 
-def list_files(data: Any) -> Listing:
-    if table_formats.is_delta_object(data):
-        return Listing(_delta_files(data, DataFile(_local(data.table_uri))), ())
-    patterns = [_local(part) for part in (data if isinstance(data, list | tuple) else [data])]
-    finder = _Finder()
+def list_files(data: Any, storage: StorageOptions) -> Listing:
+    if delta.is_table(data):
+        lister = _Lister(delta.own_options(data).overridden_by(storage))
+        folder = paths.absolute(unquote(data.table_uri))
+        return lister.listing({folder: [DataFile(folder)]}, {folder: data})
+    lister = _Lister(data.options if isinstance(data, Location) and not storage else storage)
+    given = data if isinstance(data, list | tuple) else [data]
+    patterns = [paths.absolute(part) for part in given]
     with reading(joined(patterns, 2)):
-        found = [file for pattern in patterns for file in finder.expand(pattern)]
-        roots = [PurePath(_root(pattern)).parts for pattern in patterns]
+        return lister.listing(lister.find(patterns), {})
+
+
+class _Lister:
+    def __init__(self, storage: StorageOptions) -> None:
+        self._storage = storage
+        self._trees: dict[bool, Tree] = {False: Disk(), True: Store(storage)}
+        self._documents: list[str] = []
+        self._uncommitted = 0
+
+    def find(self, patterns: list[str]) -> dict[str, list[DataFile]]:
+        """Each pattern's files and Delta tables, with their keys."""
+        logs = {remote: CommitLogs(tree) for remote, tree in self._trees.items()}
+        checked: set[str] = set()
+        found: list[tuple[str, str]] = []
+        roots = []
+        for pattern in patterns:
+            if _is_left_to_polars(pattern):
+                found.append((pattern, pattern))
+                continue
+            finder = Finder(self._tree(pattern), self._documents)
+            for path in finder.expand(pattern):
+                table_formats.check_outside_tables(finder.tree, path, checked)
+                if logs[in_store(path)].counts(path):
+                    found.append((pattern, path))
+                else:
+                    self._uncommitted += 1
+            roots.append(paths.parts(finder.root(pattern)))
+        if not found:
+            raise FileError(
+                f"No file of {joined(patterns, 2)} counts: the folder's log says that they were "
+                "never committed, or were replaced. Wait for the write to end, or write it again."
+            )
         depth = len(list(takewhile(lambda names: len(set(names)) == 1, zip(*roots, strict=False))))
-        keys = typed_keys([PurePath(file.path).parts[depth:-1] for file in found])
-        found = [replace(file, keys=own) for file, own in zip(found, keys, strict=True)]
-        _check_distinct(found)
-        files = [part for file in found for part in _parts(file)]
-    return Listing(files, (*_skipped(finder.documents), *_likely_copies(found)))
+        keys = typed_keys(
+            [() if _is_left_to_polars(path) else paths.parts(path)[depth:-1] for _, path in found]
+        )
+        by_pattern: dict[str, list[DataFile]] = {}
+        for (pattern, path), own in zip(found, keys, strict=True):
+            by_pattern.setdefault(pattern, []).append(DataFile(path, own, named=path == pattern))
+        self._check_distinct([file for files in by_pattern.values() for file in files])
+        return by_pattern
+
+    def listing(self, found: dict[str, list[DataFile]], tables: dict[str, Any]) -> Listing:
+        """``tables`` are Delta tables that are open already, by folder."""
+        entries = [file for files in found.values() for file in files]
+        logs = {
+            file.path: delta.read_log(tables.get(file.path), file.path, self._storage)
+            for file in entries
+            if file.path in tables or self._is_folder(file.path)
+        }
+        files = [part for file in entries for part in _parts(file, logs.get(file.path))]
+        pinned = self._pinned(files)
+        sources = tuple(_version(pattern, own, pinned, logs) for pattern, own in found.items())
+        notices = (
+            *_skipped(self._documents),
+            *_not_committed(self._uncommitted),
+            *_likely_copies(entries),
+        )
+        return Listing(files, notices, sources, pinned, self._storage)
+
+    def _tree(self, path: str) -> Tree:
+        return self._trees[in_store(path)]
+
+    def _is_folder(self, path: str) -> bool:
+        return not _is_left_to_polars(path) and self._tree(path).is_folder(path)
+
+    def _pinned(self, files: list[DataFile]) -> dict[str, Stamp]:
+        own = [
+            file.path
+            for file in files
+            if file.delta_version is None and not _is_left_to_polars(file.path)
+        ]
+        pinned = {}
+        for path, stamp in zip(own, stamps(own, self._storage), strict=True):
+            if stamp is None:
+                raise FileError(
+                    f"{path} is listed, but is not there: it was just removed, or vacuumed from "
+                    "this version of its table. Fit again, or take a later version."
+                )
+            pinned[path] = stamp
+        return pinned
+
+    def _check_distinct(self, files: list[DataFile]) -> None:
+        """Stores that address files by content link equal partitions to one file: no fault."""
+        seen: dict[str, DataFile] = {}
+        for file in files:
+            first = seen.setdefault(self._tree(file.path).real(file.path), file)
+            if first is not file and not (first.keys and file.keys and first.keys != file.keys):
+                raise FileError(
+                    f"{first.path} and {file.path} are one file, whose rows would count twice; "
+                    "name it once, or remove the link."
+                )
+
+
+def _is_left_to_polars(path: str) -> bool:
+    """Such as https://, which has no folders to list."""
+    return is_url(path) and not in_store(path)
+
+
+def _parts(whole: DataFile, log: delta.DeltaLog | None) -> list[DataFile]:
+    if log is None:
+        return [whole]
+    if log.files is None:
+        return [replace(whole, delta_version=log.version)]
+    return [
+        DataFile(path, {**whole.keys, **keys}, table_schema=log.schema) for path, keys in log.files
+    ]
+
+
+def _version(
+    pattern: str,
+    found: list[DataFile],
+    pinned: Mapping[str, Stamp],
+    logs: Mapping[str, delta.DeltaLog],
+) -> SourceVersion:
+    location = without_credentials(pattern)
+    if _is_left_to_polars(pattern):
+        return SourceVersion(location)
+    each = [
+        SourceVersion(file.path, log.size, str(log.version), log.file_count)
+        if (log := logs.get(file.path))
+        else SourceVersion(file.path, pinned[file.path].size, pinned[file.path].version, 1)
+        for file in found
+    ]
+    if each[0].location == pattern:
+        return replace(each[0], location=location)
+    facts = sorted((one.location, one.size, one.version) for one in each)
+    return SourceVersion(
+        location,
+        size=sum(one.size or 0 for one in each),
+        version=hashlib.sha256(ascii(facts).encode()).hexdigest()[:16],
+        files=sum(one.files or 0 for one in each),
+    )
 
 
 def _skipped(documents: list[str]) -> list[Notice]:
     names = list(dict.fromkeys(documents))
     text = f"Not read, as being no table: {counted(len(names), 'file')} ({joined(names, 5)})."
     return [Notice("files_skipped", text)] if names else []
+
+
+def _not_committed(count: int) -> list[Notice]:
+    text = (
+        f"Not read: {counted(count, 'file')} that the folder's log shows to be unfinished or "
+        "replaced."
+    )
+    return [Notice("files_not_committed", text)] if count else []
 
 
 def _likely_copies(files: list[DataFile]) -> list[Notice]:
@@ -94,119 +224,3 @@ def _likely_copies(files: list[DataFile]) -> list[Notice]:
             text = f"Both {first} and {path} are read. If one is a copy, move it out of the folder."
             return [Notice("similar_files", text)]
     return []
-
-
-@dataclass
-class _Finder:
-    documents: list[str] = field(default_factory=list)
-    checked_folders: set[str] = field(default_factory=set)
-
-    def expand(self, pattern: str) -> list[DataFile]:
-        if is_url(pattern):
-            return [DataFile(pattern)]
-        if os.path.isfile(pattern):
-            files = [DataFile(pattern)]
-        elif os.path.isdir(pattern):
-            files = [DataFile(path, named=False) for path in self._walk(pattern, (), False)]
-            if not files:
-                raise FileError(f"The folder {pattern} holds no data file; check the path.")
-        else:
-            files = [DataFile(path, named=False) for path in dict.fromkeys(self._glob(pattern))]
-            if not files:
-                raise FileError(f"There is no file {pattern}; check the path.")
-        for file in files:
-            table_formats.check_outside_tables(file.path, self.checked_folders)
-        return files
-
-    def _glob(self, pattern: str) -> Iterator[str]:
-        root = _root(pattern)
-        below = str(PurePath(pattern).relative_to(root))
-        for match in sorted(glob.glob(below, root_dir=root, recursive=True)):
-            path = str(PurePath(root, match))
-            if not any(map(_MARKER.fullmatch, PurePath(match).parts)):
-                # A file that a pattern picks is wanted, though its name starts with "_".
-                hidden = os.path.isdir(path) and _is_hidden(os.path.basename(path))
-                yield from self._visit(path, (), hidden)
-
-    def _walk(self, folder: str, above: tuple[str, ...], hidden: bool) -> Iterator[str]:
-        if table_formats.is_delta_table(folder):
-            yield folder
-            return
-        table_formats.refuse_unread_table(folder)
-        if (real := os.path.realpath(folder)) in above:
-            raise FileError(f"{folder} links back to {real}, which holds it; remove the link.")
-        for name in sorted(os.listdir(folder)):
-            if not _MARKER.fullmatch(name):
-                path = os.path.join(folder, name)
-                yield from self._visit(path, (*above, real), hidden or _is_hidden(name))
-
-    def _visit(self, path: str, above: tuple[str, ...], hidden: bool) -> Iterator[str]:
-        name = os.path.basename(path)
-        if os.path.isdir(path):
-            yield from self._walk(path, above, hidden)
-        elif _SIDECAR.fullmatch(name) and not has_data_suffix(name):
-            return
-        elif _DOCUMENT.fullmatch(name):
-            self.documents.append(path)
-        elif not os.path.isfile(path):
-            raise FileError(f"{path} is a broken link, or no ordinary file; repair or remove it.")
-        elif not hidden:
-            yield path
-        elif os.path.getsize(path) and not name.endswith(".json"):  # Flags, logs and manifests.
-            raise FileError(
-                f"{path} may be data, but a name that starts with '_' or '.' hides it. Rename it "
-                "if it is part of the panel, and move it out of the folder if not."
-            )
-
-
-def _is_hidden(name: str) -> bool:
-    return name.startswith((".", "_")) and "=" not in name
-
-
-def _local(path: Any) -> str:
-    text = os.fsdecode(path)
-    if _FILE_URL.match(text):
-        text = _FILE_URL.sub("", text)
-        text = text if os.path.exists(text) or glob.glob(text) else unquote(text)
-    if is_url(text):
-        return text
-    # pathlib keeps "..", which must not be cancelled against a link before it.
-    return str(PurePath(os.getcwd(), os.path.expanduser(text)))
-
-
-def _root(pattern: str) -> str:
-    """The folder that the user gave. Only names below it are keys."""
-    if os.path.isdir(pattern):
-        return pattern
-    parts = PurePath(pattern).parts[:-1]
-    folders = (PurePath(*parts[:count]) for count in range(1, len(parts) + 1))
-    plain = takewhile(lambda one: not glob.has_magic(one.name) or os.path.isdir(one), folders)
-    return str([PurePath(), *plain][-1])
-
-
-def _check_distinct(files: list[DataFile]) -> None:
-    """Stores that address files by content link equal partitions to one file, which is no fault."""
-    seen: dict[str, DataFile] = {}
-    for file in files:
-        first = seen.setdefault(os.path.realpath(file.path), file)
-        if first is not file and not (first.keys and file.keys and first.keys != file.keys):
-            raise FileError(
-                f"{first.path} and {file.path} are one file, whose rows would count twice; "
-                "name it once, or remove the link."
-            )
-
-
-def _parts(file: DataFile) -> list[DataFile]:
-    if not os.path.isdir(file.path):
-        return [file]
-    return _delta_files(table_formats.open_delta(file.path), file)
-
-
-def _delta_files(table: Any, whole: DataFile) -> list[DataFile]:
-    log = table_formats.read_delta_log(table)
-    if log.files is None:
-        return [replace(whole, delta_version=log.version)]
-    return [
-        DataFile(_local(path), {**whole.keys, **keys}, table_schema=log.schema)
-        for path, keys in log.files
-    ]

@@ -88,6 +88,7 @@ class NumberEvidence:
             "minus": is_number & raw.str.contains("^[-\u2212]"),
             "percent": is_number & is_percent,
             "no percent": is_number & ~is_percent & clean.str.contains("[1-9]"),
+            "padded": raw.str.contains(r"^\s*0[0-9]"),
             "no date": clean.is_not_null() & ~raw.str.contains(r"^\d{4}-\d\d-\d\d$"),
             **{sign: is_number & raw.str.contains(sign, literal=True) for sign in _CURRENCY[1:-1]},
         }
@@ -119,6 +120,7 @@ def _telling(text: pl.Series) -> pl.Series:
         dotted.filter(~dotted.str.contains(_pattern(","))).head(1),
         plain.filter(plain.str.starts_with("-")).head(1),
         plain.filter(plain.str.contains("[1-9]")).head(1),
+        plain.filter(plain.str.contains("^0[0-9]")).head(1),
     )
     return pl.concat([*shapes, text.filter(~is_plain).unique()])
 

@@ -15,8 +15,12 @@ from contextlib import closing, contextmanager, suppress
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from fdid_polars.base.errors import FdidError, FileError
+from fdid_polars.base.errors import FdidError, FileError, QueryError
+from fdid_polars.base.files import is_url
+from fdid_polars.base.storage_options import StorageOptions
+from fdid_polars.base.store_failures import store_failure
 
+DATA = "the data"
 _READ_FAILURES = (
     pl.exceptions.PolarsError,
     pl.exceptions.PanicException,
@@ -30,25 +34,47 @@ _READ_FAILURES = (
     zlib.error,
 )
 _CALLS_PYTHON = re.compile("PYTHON|python_udf")
+_NAMES_STORE = re.compile(r"object-store|AWS Error|\b(?!file)\w+://")
+_NAMES_FORMAT = re.compile(
+    r"(?i)parquet|\bipc\b|\bcsv\b|json|out.of.spec|thrift|decompress|corrupt|\bIO Error|frame desc"
+)
 
 Chunks = Generator[pl.DataFrame, None, None]
 
 
 @contextmanager
-def reading(what: str = "the data", *also: type[BaseException]) -> Iterator[None]:
+def reading(
+    what: object = DATA, *also: type[BaseException], storage: StorageOptions | None = None
+) -> Iterator[None]:
+    """``also`` are the errors of the library that reads; ``storage`` has secrets to hide."""
     failures: tuple[type[BaseException], ...] = (*_READ_FAILURES, *also)
     try:
         yield
     except FdidError:
         raise
     except failures as error:
-        cause = str(error).strip().splitlines() or [type(error).__name__]
-        fix = (
-            "Check its permissions."
-            if isinstance(error, PermissionError)
-            else "Check that it is whole, not truncated, and in the format that its name says."
+        # A traceback would print the first error too, and a URL in it may be signed.
+        is_remote = is_url(str(what)) or bool(_NAMES_STORE.search(str(error)))
+        remote = store_failure(error, f"read {what}", storage) if is_remote else None
+        failure = remote or _failure(error, str(what), storage or StorageOptions())
+        raise failure from (None if is_remote else error)
+
+
+def _failure(error: BaseException, what: str, storage: StorageOptions) -> FdidError:
+    lines = storage.hide_in(str(error)).strip().splitlines() or [type(error).__name__]
+    cause = lines[0].rstrip(".")
+    if isinstance(error, PermissionError):
+        fix = "Check its permissions."
+    elif isinstance(error, FileNotFoundError):
+        fix = "Check the path."
+    elif what == DATA and not isinstance(error, OSError) and not _NAMES_FORMAT.search(cause):
+        return QueryError(
+            f"Cannot read {what}, because the query that makes them fails: {cause}. Run it on its "
+            "own, and correct it."
         )
-        raise FileError(f"Cannot read {what}: {cause[0].rstrip('.')}. {fix}") from error
+    else:
+        fix = "Check that it is whole, not truncated, and in the format that its name says."
+    return FileError(f"Cannot read {what}: {cause}. {fix}")
 
 
 class _RunningPlans:
@@ -68,10 +94,10 @@ class _RunningPlans:
             self._count -= 1
 
     def finish(self, unwanted: Iterator[pl.DataFrame]) -> None:
-        with self._lock, suppress(Exception):  # A fault in rows that nobody wants.
+        with self._lock:
             self.cut_short = self._count == 1
             try:
-                deque(unwanted, maxlen=0)
+                _exhaust(unwanted)
             finally:
                 self.cut_short = False
 
@@ -91,15 +117,36 @@ def batches(frame: pl.LazyFrame, rows: int, ordered: bool = True) -> Chunks:
     Python running on another thread, which can crash the process; such a plan is run to its end.
     """
     with reading(), _RUNNING:
-        stream = frame.collect_batches(chunk_size=rows, maintain_order=ordered)
-        try:
-            for batch in stream:
-                if batch.height:
-                    yield batch
-        except GeneratorExit:
-            if _CALLS_PYTHON.search(frame.explain(optimized=False)):
-                _RUNNING.finish(stream)
-            raise
+        yield from _batches(frame, rows, ordered, _RUNNING.finish)
+
+
+def inner_batches(frame: pl.LazyFrame, rows: int) -> Chunks:
+    """Like ``batches``, for a plan that feeds another through ``scan_chunks``."""
+    with reading():
+        yield from _batches(frame, rows, True, _exhaust)
+
+
+def is_fed_by_python(frame: pl.LazyFrame) -> bool:
+    return "PYTHON" in frame.explain(optimized=False)
+
+
+def _batches(
+    frame: pl.LazyFrame, rows: int, ordered: bool, finish: Callable[[Iterator[pl.DataFrame]], None]
+) -> Chunks:
+    stream = frame.collect_batches(chunk_size=rows, maintain_order=ordered)
+    try:
+        for batch in stream:
+            if batch.height:
+                yield batch
+    except GeneratorExit:
+        if _CALLS_PYTHON.search(frame.explain(optimized=False)):
+            finish(stream)
+        raise
+
+
+def _exhaust(unwanted: Iterator[pl.DataFrame]) -> None:
+    with suppress(Exception):  # A fault in rows that nobody wants.
+        deque(unwanted, maxlen=0)
 
 
 def scan_chunks(read: Callable[[list[str]], Chunks], schema: pl.Schema) -> pl.LazyFrame:

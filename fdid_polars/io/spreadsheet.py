@@ -11,6 +11,7 @@ from xml.etree.ElementTree import ParseError
 import polars as pl
 
 from fdid_polars.base.errors import FileError, import_extra
+from fdid_polars.base.files import PathLike
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument, listed
 from fdid_polars.io.delimited import without_blank_rows
@@ -36,7 +37,7 @@ class Sheet:
         return enumerate(map(trimmed, self.body), self.first_row)
 
 
-def read_sheet(path: str, wanted: Sequence[str], sheet: str | None) -> Sheet:
+def read_sheet(path: PathLike, wanted: Sequence[str], sheet: str | None) -> Sheet:
     calamine = import_extra("python_calamine", "excel", "Reading a spreadsheet")
     with (
         reading(path, calamine.CalamineError, ParseError, KeyError),
@@ -64,14 +65,14 @@ def read_sheet(path: str, wanted: Sequence[str], sheet: str | None) -> Sheet:
     return Sheet(trimmed(rows[position]), rows[position + 1 :], position + 2, notices)
 
 
-def _named(path: str, names: list[str], sheet: str) -> str:
+def _named(path: PathLike, names: list[str], sheet: str) -> str:
     alike = [name for name in names if folded(name) == folded(str(sheet))]
     if sheet not in names and len(alike) != 1:
         raise FileError(f"{path} has no sheet {sheet!r}. Sheets: {listed(names)}.")
     return sheet if sheet in names else alike[0]
 
 
-def _choose(path: str, sheets: dict[str, Any], wanted: Sequence[str]) -> tuple[str, int]:
+def _choose(path: PathLike, sheets: dict[str, Any], wanted: Sequence[str]) -> tuple[str, int]:
     """The sheet that names most wanted columns, and the row in which it does."""
     tops = {
         name: _texts(cells, cells.start[0] + SEARCHED_ROWS)

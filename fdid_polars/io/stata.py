@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 
 import polars as pl
 
 from fdid_polars.base.errors import import_extra
+from fdid_polars.base.files import PathLike
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import counted
 from fdid_polars.io.reading import collect, reading
@@ -16,16 +18,16 @@ _DAYS_FROM_1960 = 3653
 _MONTHS = {"m": 1, "q": 3, "h": 6}
 
 
-def scan_statistical(path: str) -> pl.LazyFrame:
+def scan_statistical(path: PathLike) -> pl.LazyFrame:
     readstat = import_extra("polars_readstat", "readstat", "Reading Stata, SPSS or SAS files")
     with reading(path, ValueError):
         frame: pl.LazyFrame = readstat.scan_readstat(
-            path, missing_string_as_null=True, preserve_order=True
+            os.fspath(path), missing_string_as_null=True, preserve_order=True
         )
         schema = frame.collect_schema()
-        if not path.lower().endswith(".dta"):
+        if not str(path).lower().endswith(".dta"):
             return frame
-        variables = readstat.ScanReadstat(path).metadata["variables"]
+        variables = readstat.ScanReadstat(os.fspath(path)).metadata["variables"]
     units = {one["name"]: re.match(r"%-?t([ymqhwgb])", one["format"] or "") for one in variables}
     return frame.with_columns(
         _stata_period(pl.col(name), unit[1]).alias(name)

@@ -1,103 +1,70 @@
-"""Folders in which a log, not the files that lie there, says what the table holds."""
+"""Tables whose files also hold deleted rows, and must never be read as a plain folder."""
 
 from __future__ import annotations
 
-import glob
 import os
-import sys
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-from urllib.parse import unquote
+import re
+from fnmatch import filter as matching
 
-import polars as pl
-
-from fdid_polars.base.errors import FileError, import_extra
+from fdid_polars.base.errors import FileError
 from fdid_polars.base.phrases import either
-from fdid_polars.io import faults
-from fdid_polars.io.hive import Key
-from fdid_polars.io.reading import reading
+from fdid_polars.io import paths
+from fdid_polars.io.trees import Tree, if_allowed
 
-_UNREAD = {
-    "metadata/*.metadata.json*": ("an Iceberg", "polars.scan_iceberg() of it"),
-    ".hoodie": ("a Hudi", "it as a Spark or Arrow table"),
-    "snapshot/snapshot-*": ("a Paimon", "it as a Spark or Arrow table"),
-    "delete_delta_*": ("a transactional Hive", "it as a Spark or Arrow table"),
+_AS_TABLE = "it as a Spark or Arrow table"
+_BY_SUBFOLDER = {
+    ("metadata", "*.metadata.json*"): ("an Iceberg", "polars.scan_iceberg() of it"),
+    (".hoodie", None): ("a Hudi", _AS_TABLE),
+    ("snapshot", "snapshot-*"): ("a Paimon", _AS_TABLE),
 }
-_PLAIN_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck"}
+"""A subfolder, and what it must hold."""
+_BY_NAME = {
+    re.compile(r"delete_delta_.*|(delta_\d{7,}|base)_\d{7,}.*"): (
+        "a transactional Hive",
+        _AS_TABLE,
+    ),
+    re.compile(r"ducklake-[0-9a-f-]{36}.*\.parquet"): ("a DuckLake", "a DuckDB query of it"),
+}
+_TABLE_SUFFIXES = (".parquet", ".pq", ".parq", ".orc", ".avro", "")
 
 
-@dataclass(frozen=True)
-class DeltaLog:
-    version: int
-    schema: pl.Schema
-    files: list[tuple[str, dict[str, Key]]] | None
-    """None where rows are deleted, or columns renamed, without the files being rewritten."""
+def is_delta_table(tree: Tree, folder: str) -> bool:
+    return tree.is_folder(paths.join(folder, "_delta_log"))
 
 
-def is_delta_table(folder: str) -> bool:
-    return os.path.isdir(os.path.join(folder, "_delta_log"))
+def refuse_unread_table(tree: Tree, folder: str) -> None:
+    for (name, content), (kind, reader) in _BY_SUBFOLDER.items():
+        inner = paths.join(folder, name)
+        if tree.is_folder(inner) and (content is None or matching(tree.names(inner), content)):
+            raise _unread(folder, kind, reader)
 
 
-def is_delta_object(data: Any) -> bool:
-    deltalake = sys.modules.get("deltalake")
-    return deltalake is not None and isinstance(data, deltalake.DeltaTable)
+def check_outside_tables(tree: Tree, path: str, checked: set[str]) -> None:
+    """Refuse a file of such a table, also behind a link. ``checked`` gathers the folders seen."""
+    for own in dict.fromkeys([path, tree.real(path)]):
+        if os.path.splitext(own)[1].lower() in _TABLE_SUFFIXES:
+            _check_folders_above(tree, own, checked)
 
 
-def refuse_unread_table(folder: str) -> None:
-    for sign, (kind, reader) in _UNREAD.items():
-        if glob.glob(sign, root_dir=folder):
-            fix = either(f"Pass {reader}, or export", "Export")
-            raise FileError(
-                f"{folder} is {kind} table, whose files also hold deleted rows. {fix} it to "
-                "Parquet."
-            )
-
-
-def check_outside_tables(path: str, checked: set[str]) -> None:
-    if os.path.splitext(path)[1].lower() not in (".parquet", ".orc", ".avro"):
-        return
-    for folder in map(str, Path(path).parents):
+def _check_folders_above(tree: Tree, path: str, checked: set[str]) -> None:
+    for folder, name in zip(paths.parents(path), reversed(paths.parts(path)), strict=False):
+        for sign, (kind, reader) in _BY_NAME.items():
+            if sign.fullmatch(name):
+                raise _unread(folder, kind, reader)
         if folder in checked:
             return
         checked.add(folder)
-        refuse_unread_table(folder)
-        if is_delta_table(folder):
-            raise FileError(
-                f"{path} is a file of a Delta table, and may hold deleted rows. Name the table's "
-                f"folder instead: {folder}"
-            )
+        with if_allowed():
+            refuse_unread_table(tree, folder)
+            if is_delta_table(tree, folder):
+                raise FileError(
+                    f"{path} is a file of a Delta table, and may hold deleted rows. Name the "
+                    f"table's folder instead: {folder}"
+                )
 
 
-def open_delta(folder: str) -> Any:
-    deltalake = import_extra("deltalake", "delta", f"Reading the Delta table {folder}")
-    with reading(folder, deltalake.exceptions.DeltaError):
-        return deltalake.DeltaTable(folder)
-
-
-def read_delta_log(table: Any) -> DeltaLog:
-    with reading(table.table_uri, sys.modules["deltalake"].exceptions.DeltaError):
-        schema, protocol = pl.Schema(table.schema().to_arrow()), table.protocol()
-        mapping = table.metadata().configuration.get("delta.columnMapping.mode", "none")
-        if mapping != "none" or not _PLAIN_FEATURES.issuperset(protocol.reader_features or ()):
-            return DeltaLog(table.version(), schema, None)
-        if not table.file_uris():
-            raise faults.no_rows()
-        actions = pl.DataFrame(table.get_add_actions(flatten=True)).sort("path")
-    root, names = table.table_uri.rstrip("/"), table.metadata().partition_columns
-    files = [
-        (
-            row["path"] if "://" in row["path"] else f"{unquote(root)}/{unquote(row['path'])}",
-            {name: Key(row[f"partition.{name}"], schema[name]) for name in names},
-        )
-        for row in actions.iter_rows(named=True)
-    ]
-    return DeltaLog(table.version(), schema, files)
-
-
-def scan_delta(folder: str, version: int) -> pl.LazyFrame:
-    deltalake = import_extra("deltalake", "delta", f"Reading the Delta table {folder}")
-    with reading(folder, deltalake.exceptions.DeltaError):
-        frame = pl.scan_delta(folder, version=version)
-        frame.head(1).collect()  # A feature that cannot be read shows only when the scan starts.
-    return frame
+def _unread(folder: str, kind: str, reader: str) -> FileError:
+    fix = either(f"Pass {reader}, or export", "Export")
+    return FileError(
+        f"{folder} is {kind} table, whose files also hold deleted rows. {fix} it to Parquet."
+    )

@@ -29,7 +29,13 @@ def open_panel(data: Any, client: Any, options: Options) -> tuple[Runner, Origin
         from fdid_polars.run.on_spark import SparkMachines
 
         return RemoteRunner(SparkMachines(data, options), options), Origin.of_table(data)
-    reading = ReadOptions(options.encoding, options.sheet, options.storage_options)
+    reading = ReadOptions(
+        encoding=options.encoding,
+        sheet=options.sheet,
+        storage=options.storage_options,
+        spill_dir=options.spill_dir,
+        on_workers=client is not None,
+    )
     if client is None:
         source = open_source(data, options.roles, reading)
         runner = (LazyRunner if options.engine == "lazy" else LocalRunner)(source, options)

@@ -51,7 +51,9 @@ class Extent:
 
     @property
     def consecutive_ids(self) -> range | None:
-        if self.lowest is None or self.highest is None or self.highest >= 2**62:
+        if self.lowest is None or self.highest is None:
+            return None
+        if max(self.highest, -self.lowest) >= 2**62:  # A margin around them would overflow.
             return None
         fits = self.highest - self.lowest < self.most_consecutive
         return range(self.lowest, self.highest + 1) if fits else None

@@ -159,7 +159,8 @@ def _exchange(parts: list[Any], low: int, high: int) -> list[Any]:
 
 @heap_for_a_task()
 def _on_piece(task: Callable[[pl.LazyFrame], Any], piece: Any) -> Any:
-    return task(piece.scan())
+    with piece.scanned() as rows:
+        return task(rows)
 
 
 def _as_items(task: Callable[[Any], Iterable[tuple[Any, Any]]], argument: Any) -> _Items:

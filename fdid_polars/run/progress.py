@@ -1,4 +1,4 @@
-"""A count on standard error once a pass has run for two seconds, if somebody is watching."""
+"""Each pass in the log, and after two seconds on standard error too, if somebody is watching."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from tqdm import tqdm
+
+from fdid_polars.base.log import logged
 
 Item = TypeVar("Item")
 DELAY = 2.0
@@ -34,20 +36,23 @@ class Progress:
     def counting(
         self, items: Iterable[Item], label: str, unit: str, size: Callable[[Item], int]
     ) -> Iterator[Item]:
-        if not self._shown:
-            yield from items
-            return
-        with self._bar(label, unit=f" {unit}", unit_scale=True) as bar:
+        with logged(label, unit) as step, ExitStack() as stack:
+            look: dict[str, Any] = {"unit": f" {unit}", "unit_scale": True}
+            bar = stack.enter_context(self._bar(label, **look)) if self._shown else None
             for item in items:
+                step.count += (amount := size(item))
                 yield item
-                bar.update(size(item))
+                if bar is not None:
+                    bar.update(amount)
 
     @contextmanager
     def waiting(self, label: str) -> Iterator[None]:
         """A clock, for a step that cannot be counted."""
-        if not self._shown:
+        with logged(label), self._clock(label) if self._shown else nullcontext():
             yield
-            return
+
+    @contextmanager
+    def _clock(self, label: str) -> Iterator[None]:
         done = threading.Event()
         with self._bar(label, bar_format="{desc}: {elapsed}", miniters=0) as bar:
 

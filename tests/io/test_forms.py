@@ -4,12 +4,14 @@ import gzip
 import tempfile
 from dataclasses import dataclass
 from datetime import date
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
 import duckdb
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -73,6 +75,7 @@ class Form:
     files: int
     key: str | None
     engine: str
+    in_store: bool
 
 
 def choices(options):
@@ -89,6 +92,7 @@ FORMS = st.builds(
     st.integers(1, 3),
     choices([None, "year", "start", "county"]),
     choices(["streaming", "lazy"]),
+    st.booleans(),
 )
 
 
@@ -127,9 +131,15 @@ def written(table, form, folder):
     return folder
 
 
+@pytest.fixture(scope="module")
+def store_if_any(request):
+    """Without moto, the forms on disk are still drawn."""
+    return find_spec("moto") and request.getfixturevalue("server")
+
+
 @settings(max_examples=35)
 @given(seed=st.integers(0, 2**16), form=FORMS)
-def test_one_panel_in_many_forms(seed, form):
+def test_one_panel_in_many_forms(store_if_any, seed, form):
     generator = np.random.default_rng(seed)
     panel = clean_panel(36, seed).with_columns(pl.col("county") % 6)
     scales = dict(zip(YEARS, 10.0 ** generator.integers(-3, 7, len(YEARS)), strict=True))
@@ -140,7 +150,10 @@ def test_one_panel_in_many_forms(seed, form):
     table = shuffled(respelled(panel, form, int(generator.integers(240))), seed)
     with tempfile.TemporaryDirectory() as folder:
         data = written(table, form, Path(folder))
-        found = fit(data, covariates="age", cluster="county", engine=form.engine)
+        options = {"covariates": "age", "cluster": "county", "engine": form.engine}
+        if store_if_any and form.in_store and form.format in FILES:
+            data, options["storage_options"] = store_if_any.upload(data), store_if_any.options
+        found = fit(data, **options)
 
     assert found.event_time.tolist() == list(expected.event_time)
     # Each event time on its own scale, so that a large period cannot hide an error in a small one.

@@ -66,6 +66,12 @@ def test_pandas_categories_and_objects(panel, study):
     assert_same(fit(table), study)
 
 
+def test_a_pandas_category_of_numbers_is_no_quantity(panel):
+    rows = panel.with_columns(code=pl.col("county") % 4 * 7)
+    table = rows.to_pandas().astype({"code": "category"})
+    assert_same(fit(table, covariates="code"), fit(rows, categorical="code"))
+
+
 def counting(log):
     try:
         for number in range(300):

@@ -1,6 +1,7 @@
 """What a pipeline needs of a fit: notices as data, outcomes that fail alone, no repeated work."""
 
 import json
+import logging
 import pickle
 import warnings
 
@@ -99,3 +100,12 @@ def test_a_plan_used_twice_fits_once_and_anew_on_each_collect(panel, study, how)
         assert both["estimate"].to_list() == pytest.approx(scale[0] * study.estimate)
         pl.collect_all([before.select("estimate"), after.head(1)], engine=how)
         assert len(reads) == 2 * one_fit
+
+
+def test_passes_and_their_times_go_to_the_logger(panel, tmp_path, caplog):
+    panel.write_parquet(tmp_path / "panel.parquet")
+    with caplog.at_level(logging.INFO, "fdid_polars"):
+        fit(tmp_path, cluster="county", progress=False)
+    steps = {one.step: one for one in caplog.records if one.name == "fdid_polars"}
+    assert (steps["Listing"].count, steps["Reading"].count, steps["Errors"].count) == (1, 480, 60)
+    assert all(f"{one.seconds:.3f} s" in one.getMessage() for one in steps.values())

@@ -110,7 +110,8 @@ def test_several_outcomes_come_from_one_scan_of_the_columns_used():
     studies = fit(
         register_io_source(source, schema=rows.schema), outcome=["y", "z"], covariates="age"
     )
-    assert reads == [["age", "id", "start", "y", "year", "z"]]
+    # The second is the count that shows that another library's stream did not end early.
+    assert reads == [["age", "id", "start", "y", "year", "z"], ["id"]]
     assert_same(studies["z"], fit(rows, outcome="z", covariates="age"))
 
 
