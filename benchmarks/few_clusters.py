@@ -1,9 +1,10 @@
 """Level, width and power of the strict verdict with few treated clusters.
 
-python -m benchmarks.few_clusters [--runs N] [--workers N] [--only level|pooled]
+python -m benchmarks.few_clusters [--runs N] [--workers N] [--only level|pooled|three]
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -15,10 +16,12 @@ from benchmarks.placebos import CLUSTERS, DESIGNS, PERIODS, START
 from benchmarks.runs import percent, simulate
 from benchmarks.tables import finish, print_table
 from fdid_polars.inference.curve import Method
+from fdid_polars.inference.reference import NO_BAND
 from fdid_polars.inference.verdicts import build_tests
 
 TREATED = (2, 3, 5, 10, 25)
 MOST_REJECTIONS, MOST_WIDTH = 0.07, 1.2
+THREE_EFFECT, LEAST_POWER = 5, 0.4
 EFFECT = 4
 """For power, in true standard deviations at the first treated period."""
 
@@ -113,12 +116,32 @@ def report_pooled(runs, workers):
     return []
 
 
+def three_states(seed):
+    """Placebo laws in three states of the demo's panel: its test's value, size and power."""
+    study = placebos.fit(placebos.castle, 3, seed)
+    effect = THREE_EFFECT * placebos.castle_errors(3) * (study.event_time >= 0)
+    shifted = fd.EventStudy(replace(study._record, estimate=study.estimate + effect))
+    null, true = (
+        build_tests(one._curve("spline"), NO_BAND, 0.05, _SUP, _INF, strict=True)
+        for one in (study, shifted)
+    )
+    return null.relevance.reach, bool(null.spans(NO_BAND)), bool(true.spans(NO_BAND))
+
+
+def report_three(runs, workers):
+    value, size, found = simulate(three_states, runs, "Three states", workers).T
+    header = ["Median critical value", "Size", f"Power at {THREE_EFFECT} standard errors"]
+    row = [f"{np.median(value):.1f}", percent(size.mean()), percent(found.mean())]
+    print_table(f"Three treated states; {runs:,} runs", header, [row])
+    return ["three states have too little power"] * bool(found.mean() < LEAST_POWER)
+
+
 def _sizes(figures):
     return percent([figures["relevance"].mean(), figures["equivalence"].mean()])
 
 
 def main():
-    reports = {"level": report_level, "pooled": report_pooled}
+    reports = {"level": report_level, "pooled": report_pooled, "three": report_three}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--workers", type=int)

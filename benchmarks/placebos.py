@@ -89,6 +89,13 @@ def true_covariance():
     return loadings @ loadings.T
 
 
+def castle_errors(treated):
+    """The true standard errors of placebo laws on the demo's panel, by event time."""
+    y = _castle("l_homicide")
+    spread = (y - y[:, [START - 1]]).std(axis=0, ddof=1)
+    return spread * np.sqrt(1 / treated + 1 / (CLUSTERS - treated))
+
+
 def _noise(generator, units=CLUSTERS):
     """AR(1), with a coefficient of 0.7."""
     return generator.normal(size=(units, PERIODS)) @ _ROOT.T

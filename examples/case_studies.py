@@ -66,7 +66,9 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("fdid-demo"))
     flags = parser.parse_args()
     for case in CASES:
-        result, stem = read_study(flags.folder, case).honest(case.band), flags.out / case.r_name
+        # The paper's own verdict, so that figure and table are the paper's.
+        result = read_study(flags.folder, case).honest(case.band, verdict="published")
+        stem = flags.out / case.r_name
         print(case.title, result, sep="\n\n", end="\n\n")
         print("Wrote", fd.save_chart(result.comparison_chart(case.title), f"{stem}.png"))
         print("Wrote", result.save_table(f"{stem}.tex", title=case.title))

@@ -26,11 +26,9 @@ study = fd.event_study(
     cluster="cluster",
     window="all",
 ).between(-5, 5)
-result = study.honest(fd.trend_band(lower=0.2, upper=0.2))
+result = study.honest(fd.drift_band(), labels={"y": "the outcome"})
 
 print(result)
-result.save_chart(
-    folder / "figure.pdf", style="print", verdict="strict", x_title="Years since reform"
-)
+result.save_chart(folder / "figure.pdf", style="print", x_title="Years since reform")
 result.save_table(folder / "table.tex", title="The effect of the reform")
-(folder / "caption.txt").write_text(result.caption(verdict="strict"), encoding="utf-8")
+(folder / "caption.txt").write_text(result.caption(), encoding="utf-8")

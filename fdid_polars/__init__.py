@@ -21,6 +21,7 @@ from fdid_polars.inference.reference import (
     ReferenceBand,
     anticipation_band,
     combined_band,
+    drift_band,
     fixed_band,
     trend_band,
 )
@@ -48,6 +49,7 @@ __all__ = [
     "anticipation_band",
     "combined_band",
     "compare",
+    "drift_band",
     "event_study",
     "fixed_band",
     "lazy",

@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from fdid_polars.api.result import HonestResult
-from fdid_polars.api.result_output import Which, save_chart
+from fdid_polars.api.result_output import save_chart
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.errors import ArgumentError, check_choice
 from fdid_polars.base.files import PathLike, Saved, located
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import listed
 from fdid_polars.base.storage_options import StorageOptionsLike
-from fdid_polars.inference.analysis import VERDICTS
+from fdid_polars.inference.analysis import STRICT, VERDICTS, Which
 from fdid_polars.inference.digest import Column
 from fdid_polars.inference.distributions import check_alpha
 from fdid_polars.inference.robust.intervals import Over
 from fdid_polars.present.charts.frame import (
+    COHORT_HEIGHT,
+    COHORT_WIDTH,
     HEIGHT,
     WIDTH,
     Frame,
@@ -29,6 +31,7 @@ from fdid_polars.present.charts.frame import (
 )
 from fdid_polars.present.tables import export, layout, markup, terminal
 from fdid_polars.present.tables.cells import Table
+from fdid_polars.present.words import names
 from fdid_polars.present.words.comparison import comparison_caption
 
 if TYPE_CHECKING:
@@ -37,16 +40,35 @@ if TYPE_CHECKING:
 _Member = EventStudy | HonestResult
 
 
-def compare(studies: Mapping[Any, Any], alpha: float | None = None) -> Comparison:
-    """Studies or honest results by name, such as the dict that ``by=`` returns.
+def compare(
+    studies: Mapping[Any, Any],
+    alpha: float | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+) -> Comparison:
+    """Set studies or honest results side by side, in one chart and one table.
 
-    ``alpha`` is that of the honest results, which must share it, and otherwise 0.05.
+    Parameters
+    ----------
+    studies : mapping
+        Studies or honest results by name, such as the dict that ``by=`` returns.
+    alpha : float, optional
+        That of the honest results, which must share it, and otherwise 0.05.
+    labels : mapping of str to str, optional
+        Readable names for columns; see ``EventStudy.labelled``. A study that is named after its
+        outcome takes that label as its name.
 
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
     >>> study = EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.04, 0.0], [0.0, 0.09]])
     >>> compare({"Men": study, "Women": study}).tidy()["study"].unique().sort().to_list()
     ['Men', 'Women']
     """
-    if not (isinstance(studies, Mapping) and (pairs := list(_flattened(studies, "")))):
+    if not (isinstance(studies, Mapping) and (pairs := list(_flattened(studies, (), labels)))):
         raise ArgumentError(
             'compare takes a dict of studies or honest results, as in {"Men": men, "Women": women}.'
         )
@@ -65,13 +87,19 @@ def compare(studies: Mapping[Any, Any], alpha: float | None = None) -> Compariso
     return Comparison(members, levels.pop() if levels else 0.05)
 
 
-def _flattened(studies: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, _Member]]:
+def _flattened(
+    studies: Mapping[Any, Any], outer: tuple[str, ...], labels: Mapping[str, str] | None
+) -> Iterator[tuple[str, _Member]]:
     """Several outcomes with ``by=`` give a dict of dicts."""
     for name, member in studies.items():
+        keys = (*outer, str(name))
         if isinstance(member, Mapping):
-            yield from _flattened(member, f"{prefix}{name}, ")
+            yield from _flattened(member, keys, labels)
         elif isinstance(member, _Member):
-            yield f"{prefix}{name}", member
+            member = member if labels is None else member.labelled(labels)
+            record = (member.study if isinstance(member, HonestResult) else member)._record
+            words = [names.label(record, key) if key == record.outcome else key for key in keys]
+            yield ", ".join(words), member
         else:
             raise ArgumentError(
                 f"{name!r} is a {type(member).__name__}, not a study or an honest result; make "
@@ -110,7 +138,7 @@ class Comparison:
         self,
         title: Words = None,
         *,
-        verdict: Which = "strict",
+        verdict: Which = STRICT,
         pointwise: bool = True,
         calendar: bool = False,
         subtitle: Words = None,
@@ -120,15 +148,40 @@ class Comparison:
         style: Style = "screen",
         width: int = WIDTH,
         height: int = HEIGHT,
-    ) -> alt.LayerChart:
-        """All on one pair of axes, each with its own symbol."""
-        from fdid_polars.present.charts.overlay import overlay_chart
+    ) -> alt.LayerChart | alt.ConcatChart:
+        """The studies, each with its own symbol, on one pair of axes for each outcome.
+
+        Parameters
+        ----------
+        verdict : {'published', 'strict'}, optional
+            Whose bands to draw, in place of each result's own choice, or else strict.
+        pointwise : bool, default True
+            Whether to draw the classical intervals.
+        calendar : bool, default False
+            Label the axis with periods. It needs one start date.
+        title, subtitle, note, x_title, y_title : str or False, optional
+            Your own words, or False for none.
+        style : {'screen', 'print'}, default 'screen'
+            'print' is black and white at a journal's column width, and leaves title and
+            subtitle to ``caption()``.
+        width, height : int
+            Of a plotting area, in pixels; in a PDF, points.
+
+        Returns
+        -------
+        altair.LayerChart or altair.ConcatChart
+            The latter where the outcomes differ.
+        """
+        from fdid_polars.present.charts.overlay import by_outcome, overlay_chart
 
         check_choice("verdict", verdict, VERDICTS)
+        if len(by_outcome(self._columns)) > 1:
+            width = COHORT_WIDTH if width is WIDTH else width
+            height = COHORT_HEIGHT if height is HEIGHT else height
         frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
         return overlay_chart(self._columns, verdict, pointwise, frame)
 
-    def caption(self, *, verdict: Which = "strict", pointwise: bool = True) -> str:
+    def caption(self, *, verdict: Which = STRICT, pointwise: bool = True) -> str:
         """A note for ``chart()`` in a paper. What the studies share is said once."""
         check_choice("verdict", verdict, VERDICTS)
         return comparison_caption(self._columns, verdict, pointwise)
@@ -168,6 +221,9 @@ class Comparison:
         title: Words = None,
         digits: int | None = None,
         over: Over = None,
+        stars: bool = False,
+        overall: bool = False,
+        pretrend: bool = False,
         storage_options: StorageOptionsLike = None,
     ) -> Saved:
         """Write a column for each study as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
@@ -182,6 +238,12 @@ class Comparison:
             Decimals; by default, as the standard errors suggest.
         over : (lo, hi), optional
             The event times that are averaged; by default, all treated ones.
+        stars : bool, default False
+            Mark estimates whose pointwise p-value is under 0.1, 0.05 and 0.01.
+        overall : bool, default False
+            Add the overall effect, which weights periods by their treated units.
+        pretrend : bool, default False
+            Add the p-value of the joint pre-trend test.
         storage_options : dict, optional
             The store's endpoint and credentials, under polars' keys.
 
@@ -191,11 +253,12 @@ class Comparison:
             The file written, or its URL.
         """
         target = located(path, storage_options)
-        return export.save_table(target, self.tidy(), lambda: self._table(title, digits, over))
+        options = layout.TableOptions(title, digits, stars, overall, pretrend)
+        return export.save_table(target, self.tidy(), lambda: self._table(options, over))
 
-    def _table(self, title: Words = None, digits: int | None = None, over: Over = None) -> Table:
+    def _table(self, options: layout.TableOptions | None = None, over: Over = None) -> Table:
         columns = {name: replace(one, over=over) for name, one in self._columns.items()}
-        return layout.comparison_table(columns, title, digits)
+        return layout.comparison_table(columns, options or layout.TableOptions())
 
     def __repr__(self) -> str:
         return terminal.text(self._table())

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -10,7 +11,7 @@ import polars as pl
 from fdid_polars.api.result_output import ResultOutput
 from fdid_polars.base.notices import Notice
 from fdid_polars.inference import averages, tables
-from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.analysis import STRICT, Analysis
 from fdid_polars.inference.averages import Average
 from fdid_polars.inference.reference import ReferenceBand
 from fdid_polars.inference.verdicts import Verdict
@@ -20,7 +21,10 @@ if TYPE_CHECKING:
 
 
 class HonestResult(ResultOutput):
-    """Made by ``EventStudy.honest``. It never changes."""
+    """A study tested against a reference band. Made by ``EventStudy.honest``; it never changes.
+
+    It prints as the effect's size, when it holds and what that assumes; ``details()`` has the rest.
+    """
 
     def __init__(self, _study: EventStudy, _analysis: Analysis) -> None:
         self._study, self._analysis = _study, _analysis
@@ -32,7 +36,7 @@ class HonestResult(ResultOutput):
 
     @property
     def band(self) -> ReferenceBand | None:
-        return None if self._analysis.band.kind == "none" else self._analysis.band
+        return self._analysis.band if self._analysis.has_band else None
 
     @property
     def alpha(self) -> float:
@@ -56,13 +60,13 @@ class HonestResult(ResultOutput):
     @property
     def centre(self) -> float:
         """The level c of an anticipation or combined band; 0 for the others."""
-        lines = self._analysis.tests["published"].centres.coefficients
-        return float(lines[0, 0]) if self._analysis.band._shape.has_level else 0.0
+        shape = self._analysis.shape
+        return float(shape.centres.coefficients[0, 0]) if shape.has_level else 0.0
 
     @property
     def slope(self) -> float:
-        """The slope m of a trend or combined band; 0 for the others."""
-        return float(self._analysis.tests["published"].centres.coefficients[-1, 1])
+        """The slope m of a band that follows the trend; 0 for the others."""
+        return float(self._analysis.shape.centres.coefficients[-1, 1])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -72,6 +76,22 @@ class HonestResult(ResultOutput):
     def notices(self) -> tuple[Notice, ...]:
         """The study's doubts and this result's own, each with a ``code`` and a ``text``."""
         return self._analysis.notices
+
+    def labelled(self, labels: Mapping[str, str]) -> HonestResult:
+        """The same result, with readable names for columns in all its text.
+
+        Parameters
+        ----------
+        labels : mapping of str to str
+            See ``EventStudy.labelled``.
+
+        Returns
+        -------
+        HonestResult
+        """
+        study = self._study.labelled(labels)
+        curve = study._curve("spline" if self._analysis.curve.smooth else "none")
+        return HonestResult(study, replace(self._analysis, curve=curve))
 
     def tidy(self, points: Any = None) -> pl.DataFrame:
         """The curve, the reference band and both verdicts' bands; by default at the event times."""
@@ -93,7 +113,20 @@ class HonestResult(ResultOutput):
         return averages.honest_average(analysis.curve, analysis.band, lo, hi, self.alpha)
 
     def sensitivity(self, lower: Any = None, upper: Any = None) -> pl.DataFrame:
-        """Both verdicts over a grid of margins: equal ones from ``lower``, or all pairs of both."""
+        """Both verdicts over a grid of margins. For a drift band, margins are its ``times``.
+
+        Parameters
+        ----------
+        lower : array_like, optional
+            Equal margins; by default, from 0 to past the last at which a verdict turns.
+        upper : array_like, optional
+            With these, all pairs of a lower and an upper margin.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each verdict and pair of margins.
+        """
         return self._analysis.sensitivity(lower, upper)
 
     def to_dict(self) -> dict[str, Any]:
@@ -113,11 +146,13 @@ class HonestResult(ResultOutput):
                 "trend_upper": band.trend_upper,
                 "centre": self.centre,
                 "slope": self.slope,
+                "options": analysis.shape.facts(),
             },
             **{
                 name: {**asdict(verdict), "significant": verdict.significant}
                 for name, verdict in self._verdicts.items()
             },
+            "verdict": analysis.shown(STRICT),
             "verdicts_differ": self.verdicts_differ,
             "table": self.tidy().to_dicts(),
             "warnings": list(self.warnings),

@@ -6,14 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from fdid_polars.base.errors import ArgumentError, check_choice
+from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.files import PathLike, Saved, located, write_atomically
 from fdid_polars.base.storage_options import StorageOptionsLike
-from fdid_polars.inference.analysis import VERDICTS, Analysis
+from fdid_polars.inference.analysis import PUBLISHED, STRICT, Analysis, Which
 from fdid_polars.inference.digest import Column, Digest, digest
 from fdid_polars.inference.robust.intervals import Over
 from fdid_polars.present import display, html
@@ -38,8 +38,6 @@ if TYPE_CHECKING:
 
     from fdid_polars.api.study import EventStudy
 
-Which = Literal["published", "strict"]
-
 
 class ResultOutput(ABC):
     _study: EventStudy
@@ -52,7 +50,7 @@ class ResultOutput(ABC):
         self,
         title: Words = None,
         *,
-        verdict: Which = "published",
+        verdict: Which = PUBLISHED,
         pointwise: bool = True,
         calendar: bool = False,
         subtitle: Words = None,
@@ -65,20 +63,36 @@ class ResultOutput(ABC):
     ) -> alt.LayerChart:
         """The honest event study plot, as a plain Altair chart.
 
-        Each of the five texts takes your own words, or False for none. ``style="print"`` is black
-        and white at a journal's column width, and leaves title and subtitle to ``caption()``.
+        Parameters
+        ----------
+        verdict : {'published', 'strict'}, optional
+            Whose bands to draw, in place of the result's own choice; see ``EventStudy.honest``.
+        pointwise : bool, default True
+            Whether to draw the classical intervals.
+        calendar : bool, default False
+            Label the axis with periods. It needs one start date.
+        title, subtitle, note, x_title, y_title : str or False, optional
+            Your own words, or False for none.
+        style : {'screen', 'print'}, default 'screen'
+            'print' is black and white at a journal's column width, and leaves title, subtitle and
+            all but the cautions to ``caption()``.
+        width, height : int
+            Of a plotting area, in pixels; in a PDF, points.
+
+        Returns
+        -------
+        altair.LayerChart
         """
         from fdid_polars.present.charts.event import honest_chart
 
-        check_choice("verdict", verdict, VERDICTS)
         frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
-        return honest_chart(self._analysis, verdict, pointwise, frame)
+        return honest_chart(self._analysis, self._analysis.shown(verdict), pointwise, frame)
 
     def comparison_chart(
         self,
         title: Words = None,
         *,
-        verdict: Which = "published",
+        verdict: Which = PUBLISHED,
         pointwise: bool = True,
         calendar: bool = False,
         subtitle: Words = None,
@@ -89,18 +103,27 @@ class ResultOutput(ABC):
         width: int = PAIR_WIDTH,
         height: int = PAIR_HEIGHT,
     ) -> alt.HConcatChart:
-        """The classical plot and the honest one, side by side on one scale."""
+        """The classical plot and the honest one, side by side on one scale.
+
+        Parameters
+        ----------
+        title, verdict, pointwise, calendar, subtitle, note, x_title, y_title, style, width, height
+            As for ``chart``.
+
+        Returns
+        -------
+        altair.HConcatChart
+        """
         from fdid_polars.present.charts.panels import comparison_chart
 
-        check_choice("verdict", verdict, VERDICTS)
         frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
-        return comparison_chart(self._analysis, verdict, pointwise, frame)
+        return comparison_chart(self._analysis, self._analysis.shown(verdict), pointwise, frame)
 
     def cohort_chart(
         self,
         title: Words = None,
         *,
-        verdict: Which = "published",
+        verdict: Which = PUBLISHED,
         pointwise: bool = True,
         calendar: bool = False,
         columns: int = 2,
@@ -112,10 +135,22 @@ class ResultOutput(ABC):
         width: int = COHORT_WIDTH,
         height: int = COHORT_HEIGHT,
     ) -> alt.ConcatChart:
-        """One honest plot for each cohort, each tested on its own against this kind of band."""
+        """One honest plot for each cohort, each tested on its own against this kind of band.
+
+        Parameters
+        ----------
+        columns : int, default 2
+            Panels in a row.
+        title, verdict, pointwise, calendar, subtitle, note, x_title, y_title, style, width, height
+            As for ``chart``.
+
+        Returns
+        -------
+        altair.ConcatChart
+        """
         from fdid_polars.present.charts.panels import cohort_chart
 
-        check_choice("verdict", verdict, VERDICTS)
+        self._analysis.shown(verdict)  # Refuses an unknown one; the cohorts then settle it.
         if not (isinstance(columns, Integral) and columns >= 1):
             raise ArgumentError(f"columns={columns!r} must be a whole number, 1 or more.")
         self._study._require_cohorts()
@@ -137,16 +172,37 @@ class ResultOutput(ABC):
         width: int = SMALL_WIDTH,
         height: int = SMALL_HEIGHT,
     ) -> alt.LayerChart:
-        """Both tests' p-values as equal margins grow."""
+        """The tests' p-values as equal margins, or a drift band's ``times``, grow.
+
+        Parameters
+        ----------
+        margins : array_like, optional
+            By default, from 0 to past the last at which a verdict turns.
+        title, subtitle, note, x_title, y_title, style, width, height
+            As for ``chart``.
+
+        Returns
+        -------
+        altair.LayerChart
+        """
         from fdid_polars.present.charts.sensitivity import sensitivity_chart
 
         frame = Frame(title, subtitle, note, x_title, y_title, style, width, height)
         return sensitivity_chart(self._analysis, margins, frame)
 
-    def caption(self, *, verdict: Which = "published", pointwise: bool = True) -> str:
-        """A note for ``chart()`` in a paper: estimator, sample, errors, bands and the verdict."""
-        check_choice("verdict", verdict, VERDICTS)
-        return result_caption(self._analysis, verdict, pointwise)
+    def caption(self, *, verdict: Which = PUBLISHED, pointwise: bool = True) -> str:
+        """A note for ``chart()`` in a paper: estimator, sample, errors, bands and the verdict.
+
+        Parameters
+        ----------
+        verdict, pointwise
+            As given to ``chart``.
+
+        Returns
+        -------
+        str
+        """
+        return result_caption(self._analysis, self._analysis.shown(verdict), pointwise)
 
     def save_chart(
         self,
@@ -216,7 +272,7 @@ class ResultOutput(ABC):
         storage_options: StorageOptionsLike = None,
         **options: Any,
     ) -> Saved:
-        """Write one offline HTML page, led by the strict verdict and its ``chart(**options)``.
+        """Write one offline HTML page, led by the verdict and its ``chart(**options)``.
 
         Parameters
         ----------
@@ -250,6 +306,9 @@ class ResultOutput(ABC):
         title: Words = None,
         digits: int | None = None,
         over: Over = None,
+        stars: bool = False,
+        overall: bool = False,
+        pretrend: bool = False,
         storage_options: StorageOptionsLike = None,
     ) -> Saved:
         """Write a table for a paper as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
@@ -264,6 +323,12 @@ class ResultOutput(ABC):
             Decimals; by default, as the standard errors suggest.
         over : (lo, hi), optional
             The event times that are averaged; by default, all treated ones.
+        stars : bool, default False
+            Mark estimates whose pointwise p-value is under 0.1, 0.05 and 0.01.
+        overall : bool, default False
+            Add the overall effect, which weights periods by their treated units.
+        pretrend : bool, default False
+            Add the p-value of the joint pre-trend test.
         storage_options : dict, optional
             The store's endpoint and credentials, under polars' keys.
 
@@ -272,10 +337,11 @@ class ResultOutput(ABC):
         Path or str
             The file written, or its URL.
         """
+        options = layout.TableOptions(title, digits, stars, overall, pretrend)
         return export.save_table(
             located(path, storage_options),
             self.tidy(),
-            lambda: layout.single_table(self._column(over), title, digits),
+            lambda: layout.single_table(self._column(over), options),
         )
 
     def _column(self, over: Over = None) -> Column:
@@ -286,19 +352,33 @@ class ResultOutput(ABC):
     ) -> Saved:
         from fdid_polars.present.pages.report import report_page
 
-        look = {"verdict": "strict", "pointwise": True, "subtitle": False, "note": False, **options}
+        look = {"verdict": STRICT, "pointwise": True, "subtitle": False, "note": False, **options}
         chart = self.chart(False, **look)
         caption = self.caption(verdict=look["verdict"], pointwise=look["pointwise"])
-        style = look.get("style", "screen")
+        verdict, style = self._analysis.shown(look["verdict"]), look.get("style", "screen")
         return write_atomically(
-            path, report_page(self._analysis, found, chart, caption, title, style)
+            path, report_page(self._analysis, found, chart, verdict, caption, title, style)
         )
 
+    def details(self) -> str:
+        """All that ``print(result)`` leaves out.
+
+        Returns
+        -------
+        str
+            Each verdict with its p-values, what the estimates rest on, the averages, the
+            pre-trend test, any covariates' balance, and the warnings.
+        """
+        found = digest(self._column(), {}, all_restrictions=False)
+        warnings = display.section("Warnings", [notice.text for notice in found.notices])
+        heading = display.result_heading(self._analysis)
+        return "\n".join([heading, display.details_text(self._analysis, found), *warnings])
+
     def __repr__(self) -> str:
-        return display.result_text(self._analysis)
+        return display.result_text(self._column(), self._analysis)
 
     def _repr_html_(self) -> str:
-        return html.result_html(self._analysis)
+        return html.result_html(self._column(), self._analysis)
 
 
 def save_chart(

@@ -13,11 +13,12 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.api import storage
+from fdid_polars.api.descriptions import with_counts, with_labels
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.study_output import StudyOutput
 from fdid_polars.api.study_summaries import StudySummaries
 from fdid_polars.base.arrays import Floats, frozen
-from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.errors import ArgumentError, check_choice
 from fdid_polars.base.files import PathLike, Saved, located
 from fdid_polars.base.notices import Notice, emit
 from fdid_polars.base.phrases import argument, listed
@@ -28,7 +29,7 @@ from fdid_polars.importing.arrays import record_from_arrays
 from fdid_polars.importing.models import record_from_model
 from fdid_polars.importing.tables import matched_covariance, read_numbers, stated_df
 from fdid_polars.inference import bands, cropping, tables
-from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.analysis import VERDICTS, Analysis, Which
 from fdid_polars.inference.bands import Band
 from fdid_polars.inference.curve import Curve, InfMethod, Interpolation, Method, SupMethod
 from fdid_polars.inference.distributions import check_alpha
@@ -67,16 +68,36 @@ class EventStudy(StudySummaries, StudyOutput):
         df: float | None = None,
         *,
         outcome: str | None = None,
+        n_observations: int | None = None,
+        n_units: int | None = None,
+        n_clusters: int | None = None,
     ) -> EventStudy:
         """From estimates made elsewhere, in any order, with or without the reference period.
 
-        A covariance array follows the order of ``event_time``; a table headed by event times is
-        matched by them. Without ``df``, or a column of that name in a long covariance table,
-        quantiles are normal.
+        Parameters
+        ----------
+        event_time, estimate : array_like
+            One entry for each estimate.
+        covariance : array_like or table
+            An array follows the order of ``event_time``; a table headed by event times is matched
+            by them.
+        reference : float, default -1
+            The event time that the estimates are relative to.
+        df : float, optional
+            Degrees of freedom; by default, those of a long table, or normal quantiles.
+        outcome : str, optional
+            Its name, for charts and tables.
+        n_observations, n_units, n_clusters : int, optional
+            The sample's counts, for tables and captions. They change no estimate or interval.
+
+        Returns
+        -------
+        EventStudy
         """
         df = stated_df(covariance) if df is None else df
         covariance = matched_covariance(covariance, event_time, reference)
         record = record_from_arrays(event_time, estimate, covariance, reference, df, outcome)
+        record = with_counts(record, n_observations, n_units, n_clusters)
         emit(record.notices)
         return cls(record)
 
@@ -91,6 +112,9 @@ class EventStudy(StudySummaries, StudyOutput):
         event_time: str = "event_time",
         estimate: str = "estimate",
         outcome: str | None = None,
+        n_observations: int | None = None,
+        n_units: int | None = None,
+        n_clusters: int | None = None,
         storage_options: StorageOptionsLike = None,
     ) -> EventStudy:
         """From a tidy table of estimates and a wide or long covariance table, or their files.
@@ -107,6 +131,8 @@ class EventStudy(StudySummaries, StudyOutput):
             The columns of ``estimates``.
         outcome : str, optional
             Its name, for charts and tables.
+        n_observations, n_units, n_clusters : int, optional
+            The sample's counts, for tables and captions. They change no estimate or interval.
         storage_options : dict, optional
             The store's endpoint and credentials, under polars' keys.
 
@@ -119,7 +145,17 @@ class EventStudy(StudySummaries, StudyOutput):
             for table in (estimates, covariance)
         )
         times, values = read_numbers(estimates, [event_time, estimate]).T
-        return cls.from_estimates(times, values, covariance, reference, df, outcome=outcome)
+        return cls.from_estimates(
+            times,
+            values,
+            covariance,
+            reference,
+            df,
+            outcome=outcome,
+            n_observations=n_observations,
+            n_units=n_units,
+            n_clusters=n_clusters,
+        )
 
     @classmethod
     def from_model(
@@ -128,15 +164,36 @@ class EventStudy(StudySummaries, StudyOutput):
         *,
         terms: str | Mapping[str, float] | None = None,
         reference: float = -1,
-        start: float = 0,
+        start: Any = 0,
+        n_observations: int | None = None,
+        n_units: int | None = None,
+        n_clusters: int | None = None,
     ) -> EventStudy:
         """From a fitted pyfixest, statsmodels or diff-diff model, with its degrees of freedom.
 
-        Event times are the levels of a factor in the coefficients' names, less ``start``.
-        ``terms`` is text that picks out those names, or a mapping from names to event times.
-        diff-diff states its own event times and reference.
+        Parameters
+        ----------
+        model : object
+            The fitted model. diff-diff states its own event times and reference.
+        terms : str or mapping, optional
+            Text that picks out the event study's names, or a mapping from names to event times
+            (to periods, with ``start``). A path that is not identified is refused. A code for the
+            never treated, such as -1000, is left out with a notice, and pyfixest's saturated
+            event study is averaged over cohorts.
+        reference : float, default -1
+            The event time of the omitted period. A model that omits another is refused.
+        start : number, date or str, default 0
+            For levels that are calendar periods, the first treated one, such as 2010, 20111 or
+            '2010Q4'. Event time then counts the model's periods, as for a panel.
+        n_observations, n_units, n_clusters : int, optional
+            The sample's counts, for tables and captions. They change no estimate or interval.
+
+        Returns
+        -------
+        EventStudy
         """
         record = record_from_model(model, terms, reference, start)
+        record = with_counts(record, n_observations, n_units, n_clusters)
         emit(record.notices)
         return cls(record)
 
@@ -300,6 +357,30 @@ class EventStudy(StudySummaries, StudyOutput):
         draws = self._draws and partial(_cropped_draws, self._draws, self._record, lo, hi)
         return EventStudy(cropping.cropped(self._record, lo, hi), draws, self._cohort)
 
+    def labelled(self, labels: Mapping[str, str]) -> EventStudy:
+        """The same study, with readable names for columns in all its text.
+
+        Charts, captions, tables, reports and printed results use them, and a saved study keeps
+        them. Data frames and ``outcome`` keep the columns' own names.
+
+        Parameters
+        ----------
+        labels : mapping of str to str
+            From column names to what they are called. They add to any that the study has, and
+            those of columns that it does not use are ignored.
+
+        Returns
+        -------
+        EventStudy
+
+        Examples
+        --------
+        >>> study = EventStudy.from_estimates([0], [1.0], [[0.09]], outcome="ln_w")
+        >>> str(study.labelled({"ln_w": "log wages"})).splitlines()[0]
+        'Event study of log wages'
+        """
+        return EventStudy(with_labels(self._record, labels), self._draws, self._cohort)
+
     def curve(self, points: Any) -> pl.DataFrame:
         """The spline and its standard error at any points outside the gap at treatment."""
         return bands.curve_table(self._curve("spline"), points)
@@ -365,28 +446,69 @@ class EventStudy(StudySummaries, StudyOutput):
         band: ReferenceBand | None = None,
         alpha: float = 0.05,
         *,
+        verdict: Which | None = None,
+        labels: Mapping[str, str] | None = None,
         sup_method: SupMethod = "kac-rice",
         inf_method: InfMethod = "parametric",
         interpolation: Interpolation = "spline",
         draws: int | None = None,
         seed: int = 0,
     ) -> HonestResult:
-        """Validate the reference band before treatment, and test against it afterwards."""
+        """Test the effect against the bias that a reference band allows for.
+
+        Parameters
+        ----------
+        band : ReferenceBand, optional
+            ``drift_band()`` needs no margins. A band with margins is also validated on the
+            periods before treatment. Without one, the effect is tested against zero.
+        alpha : float, default 0.05
+            The level of the tests.
+        verdict : {'strict', 'published'}, optional
+            The one that every output of the result shows. Left open, the printed result, tables
+            and reports lead with the strict one. Charts and captions then draw the published one,
+            unless it claims an effect or a validation that the strict one does not. A drift band
+            always shows the strict one.
+        labels : mapping of str to str, optional
+            Readable names for columns; see ``labelled``.
+        sup_method : {'kac-rice', 'parametric', 'multiplier'}, default 'kac-rice'
+            For the critical value after treatment.
+        inf_method : {'parametric', 'multiplier'}, default 'parametric'
+            For that of the published equivalence test.
+        interpolation : {'spline', 'none'}, default 'spline'
+            'none' tests the event times alone.
+        draws, seed : int, optional
+            Of the bootstraps.
+
+        Returns
+        -------
+        HonestResult
+
+        Examples
+        --------
+        >>> from fdid_polars import drift_band
+        >>> study = EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.01, 0.0], [0.0, 0.01]])
+        >>> study.honest(drift_band()).strict
+        Significant positive effect at event time 0 (p < 0.001).
+        """
         check_alpha(alpha)
+        if verdict is not None:
+            check_choice("verdict", verdict, VERDICTS)
+        study = self if labels is None else self.labelled(labels)
         if not isinstance(band, ReferenceBand | None):
             raise ArgumentError(
-                f"{band!r} is not a reference band; make one with fixed_band, anticipation_band, "
-                "trend_band or combined_band."
+                f"{band!r} is not a reference band; make one with drift_band, fixed_band, "
+                "anticipation_band, trend_band or combined_band."
             )
         analysis = Analysis(
-            self._curve(interpolation),
+            study._curve(interpolation),
             band or NO_BAND,
             float(alpha),
             Method.checked("sup_method", sup_method, SupMethod, draws, seed),
             Method.checked("inf_method", inf_method, InfMethod, draws, seed),
+            verdict,
         )
         emit(analysis.own_notices)
-        return HonestResult(self, analysis)
+        return HonestResult(study, analysis)
 
     def _curve(self, interpolation: str) -> Curve:
         if interpolation not in self._curves:

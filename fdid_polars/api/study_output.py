@@ -55,6 +55,9 @@ class StudyOutput(ABC):
         title: Words = None,
         digits: int | None = None,
         over: Over = None,
+        stars: bool = False,
+        overall: bool = False,
+        pretrend: bool = False,
         storage_options: StorageOptionsLike = None,
     ) -> Saved:
         """Write a table for a paper as .tex, .md, .html or .xlsx, or ``tidy()`` as .csv.
@@ -71,6 +74,12 @@ class StudyOutput(ABC):
             Decimals; by default, as the standard errors suggest.
         over : (lo, hi), optional
             The event times that are averaged; by default, all treated ones.
+        stars : bool, default False
+            Mark estimates whose pointwise p-value is under 0.1, 0.05 and 0.01.
+        overall : bool, default False
+            Add the overall effect, which weights periods by their treated units.
+        pretrend : bool, default False
+            Add the p-value of the joint pre-trend test.
         storage_options : dict, optional
             The store's endpoint and credentials, under polars' keys.
 
@@ -79,12 +88,11 @@ class StudyOutput(ABC):
         Path or str
             The file written, or its URL.
         """
+        options = layout.TableOptions(title, digits, stars, overall, pretrend)
         return export.save_table(
             located(path, storage_options),
             self.tidy(alpha),
-            lambda: layout.single_table(
-                Column(self._curve("spline"), alpha, None, over), title, digits
-            ),
+            lambda: layout.single_table(Column(self._curve("spline"), alpha, None, over), options),
         )
 
     def caption(self, alpha: float = 0.05) -> str:

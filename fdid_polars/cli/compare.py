@@ -10,11 +10,12 @@ from typing import Any
 from fdid_polars.api.comparison import compare
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.errors import ArgumentError, FdidError
+from fdid_polars.cli import bands
 from fdid_polars.cli import flags as shared
 from fdid_polars.cli.files import Folder
 from fdid_polars.cli.output import finish, flag_of, given
 from fdid_polars.cli.places import place
-from fdid_polars.present.tables import terminal
+from fdid_polars.present.tables import layout, terminal
 
 SUMMARY = "set saved studies side by side; with --band, as honest results"
 EXAMPLES = "  fdid compare men/study.json women/study.json --names Men Women --out both"
@@ -29,21 +30,23 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> None:
-    if flags.band is None and (extra := given(flags, *shared.BAND_FLAGS, *shared.TEST_FLAGS)):
+    if flags.band is None and (extra := given(flags, *bands.arguments(), *shared.TEST_FLAGS)):
         raise ArgumentError(f"{flag_of(next(iter(extra)))} needs --band.")
     members: dict[str, Any] = {}
     for name, file in zip(_names(flags), flags.studies, strict=True):
         try:
             study = shared.cropped(EventStudy.load(place(file, flags)), flags)
+            study = shared.labelled(study, flags)
             members[name] = shared.honest_result(study, flags) if flags.band else study
         except FdidError as error:
             raise error._about(name) from error
     both, files = compare(members, flags.alpha), []
-    text = terminal.text(both._table(flags.title, flags.digits, flags.over))
+    options = layout.TableOptions(flags.title, **given(flags, "digits", *shared.TABLE_EXTRAS))
+    text = terminal.text(both._table(options, flags.over))
     if flags.out is not None:
         look = shared.look(flags)
         folder = Folder(
-            place(flags.out, flags), flags.title, look, flags.table, flags.digits, flags.over
+            place(flags.out, flags), flags.title, look, flags.table, shared.table_options(flags)
         )
         files = folder.write_figure_and_table(both, "comparison")
     finish(flags, text, both.tidy().to_dicts(), both.notices, files)

@@ -36,7 +36,7 @@ def run(flags: Namespace) -> None:
     parts = [
         display.wrapped(demo.INTRODUCTION),
         display.study_text(result.study._record, with_warnings=False),
-        display.result_text(result._analysis, with_warnings=False),
+        display.finding_text(found.column, result._analysis),
         "\n".join(display.section("What changes", demo.what_changes(result))).strip(),
     ]
     finish(flags, "\n\n".join(parts), result.to_dict(), result.notices, files)

@@ -11,7 +11,6 @@ from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import save_chart, save_charts
 from fdid_polars.base.files import Location, Saved, write_atomically
 from fdid_polars.inference.digest import Digest, Robustness
-from fdid_polars.inference.robust.intervals import Over
 from fdid_polars.present.charts.frame import SMALL_HEIGHT, SMALL_WIDTH, Frame
 
 _CHART_FORMATS = ("html", "vl.json", "png", "svg", "pdf")
@@ -23,22 +22,17 @@ class Folder:
     title: str | None = None
     look: dict[str, Any] = field(default_factory=dict)
     table_formats: Sequence[str] | None = None
-    digits: int | None = None
-    over: Over = None
+    table_options: dict[str, Any] = field(default_factory=dict)
 
     def write_figure_and_table(self, shown: HonestResult | Comparison, name: str) -> list[Saved]:
         chart = shown.chart(self.title, **self.look)
-        drawn = {key: self.look[key] for key in ("verdict", "pointwise") if key in self.look}
-        table: dict[str, Any] = {
-            "title": self.title or None,
-            "digits": self.digits,
-            "over": self.over,
-        }
+        pointwise = self.look.get("pointwise", True)
+        table: dict[str, Any] = {"title": self.title or None, **self.table_options}
         names = [f"table.{end}" for end in dict.fromkeys(self.table_formats or ["tex"])]
         return [
             *(shown.save_table(self.path / one, **table) for one in (*names, f"{name}.csv")),
             *save_charts(chart, (self.path / f"{name}.{end}" for end in _CHART_FORMATS)),
-            write_atomically(self.path / "caption.txt", shown.caption(**drawn) + "\n"),
+            write_atomically(self.path / "caption.txt", shown.caption(pointwise=pointwise) + "\n"),
         ]
 
     def write_result(

@@ -10,20 +10,17 @@ from typing import Any, get_args
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.errors import ArgumentError
+from fdid_polars.cli import bands
 from fdid_polars.cli.output import flag_of, given
-from fdid_polars.inference import reference
 from fdid_polars.inference.analysis import VERDICTS
 from fdid_polars.inference.curve import InfMethod, Interpolation, SupMethod
 from fdid_polars.present.charts.frame import Style
 
-_BAND_FLAGS = {
-    "none": ((), ()),
-    "fixed": (("lower", "upper"), ("last_unaffected",)),
-    "trend": (("lower", "upper"), ()),
-    "anticipation": (("last_unaffected", "lower", "upper"), ()),
-    "combined": (("last_unaffected", "lower", "upper"), ("trend_lower", "trend_upper")),
+TABLE_EXTRAS = {
+    "stars": "mark pointwise p-values under 0.1, 0.05 and 0.01",
+    "overall": "add the overall effect to the table",
+    "pretrend": "add the pre-trend p-value to the table",
 }
-BAND_FLAGS = (*_BAND_FLAGS["combined"][0], *_BAND_FLAGS["combined"][1])
 TEST_FLAGS = ("sup_method", "inf_method", "interpolation", "draws", "seed")
 _TEXTS = ("subtitle", "note", "x_title", "y_title")
 _RANGE: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LO", "HI")}
@@ -33,6 +30,10 @@ def add_between(flag: Callable[..., Any]) -> None:
     flag("--between", **_RANGE, help="crop to these event times; every cohort stays")
 
 
+def add_labels(flag: Callable[..., Any]) -> None:
+    flag("--labels", nargs="+", action="extend", metavar="COLUMN=TEXT", help="readable names")
+
+
 def add_ranges(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("event times").add_argument
     add_between(flag)
@@ -40,13 +41,7 @@ def add_ranges(parser: argparse.ArgumentParser) -> None:
 
 
 def add_tests(parser: argparse.ArgumentParser, band: str | None) -> None:
-    flag = parser.add_argument_group("reference band").add_argument
-    flag("--band", choices=tuple(_BAND_FLAGS), default=band)
-    flag("--lower", type=float, help="margin below the centre; for a fixed band, the lower edge")
-    flag("--upper", type=float, help="margin above the centre; for a fixed band, the upper edge")
-    flag("--last-unaffected", type=float, metavar="TIME", help="last period before anticipation")
-    flag("--trend-lower", type=float, help="further margin of a combined band's trend")
-    flag("--trend-upper", type=float)
+    bands.add_flags(parser, band)
     flag = parser.add_argument_group("tests").add_argument
     flag("--alpha", type=float, help="default: 0.05")
     # A saved study has no panel for the multiplier bootstrap.
@@ -59,10 +54,11 @@ def add_tests(parser: argparse.ArgumentParser, band: str | None) -> None:
 
 def add_look(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("chart and table, with --out").add_argument
+    add_labels(flag)
     for name in ("title", *_TEXTS):
         flag(flag_of(name), metavar="TEXT", help="'' for none")
     flag("--style", choices=get_args(Style), help="print: black and white, at a column's width")
-    flag("--verdict", choices=VERDICTS, help="whose bands to draw; published is Fang and Liebl's")
+    flag("--verdict", choices=VERDICTS, help="for all outputs; published is Fang and Liebl's")
     flag(
         "--pointwise",
         action=argparse.BooleanOptionalAction,
@@ -74,28 +70,29 @@ def add_look(parser: argparse.ArgumentParser) -> None:
         flag(name, type=int, metavar="PIXELS")
     flag("--digits", type=int, help="decimals in the table (default: by the standard errors)")
     flag("--table", choices=("tex", "md", "html", "xlsx"), nargs="+", help="default: tex")
+    for name, purpose in TABLE_EXTRAS.items():
+        flag(flag_of(name), action="store_true", help=purpose)
 
 
 def cropped(study: EventStudy, flags: Namespace) -> EventStudy:
     return study.between(*flags.between) if flags.between else study
 
 
+def labelled(study: EventStudy, flags: Namespace) -> EventStudy:
+    if not flags.labels:
+        return study
+    if bare := [pair for pair in flags.labels if "=" not in pair]:
+        raise ArgumentError(f"--labels takes COLUMN=TEXT, as in 'ln_w=Log wages'; got {bare[0]!r}.")
+    return study.labelled(dict(pair.split("=", 1) for pair in flags.labels))
+
+
 def honest_result(study: EventStudy, flags: Namespace) -> HonestResult:
-    return study.honest(_band(flags), **given(flags, "alpha", *TEST_FLAGS))
+    return study.honest(bands.band_of(flags), **given(flags, "alpha", "verdict", *TEST_FLAGS))
 
 
 def look(flags: Namespace) -> dict[str, Any]:
-    return given(flags, *_TEXTS, "style", "verdict", "pointwise", "calendar", "width", "height")
+    return given(flags, *_TEXTS, "style", "pointwise", "calendar", "width", "height")
 
 
-def _band(flags: Namespace) -> reference.ReferenceBand | None:
-    required, optional = _BAND_FLAGS[flags.band]
-    values = given(flags, *BAND_FLAGS)
-    if missing := [name for name in required if name not in values]:
-        raise ArgumentError(f"--band {flags.band} needs {' and '.join(map(flag_of, missing))}.")
-    if extra := [name for name in values if name not in (*required, *optional)]:
-        raise ArgumentError(
-            f"{flag_of(extra[0])} does not apply to --band {flags.band}; leave it out, or choose "
-            "another --band."
-        )
-    return None if flags.band == "none" else getattr(reference, f"{flags.band}_band")(**values)
+def table_options(flags: Namespace) -> dict[str, Any]:
+    return given(flags, "digits", "over", *TABLE_EXTRAS)

@@ -12,7 +12,7 @@ from fdid_polars.api.study import EventStudy
 from fdid_polars.base.errors import ArgumentError, FdidError
 from fdid_polars.cli import flags as shared
 from fdid_polars.cli.files import Folder
-from fdid_polars.cli.output import command_text, finish, given
+from fdid_polars.cli.output import command_text, finish, flag_of, given
 from fdid_polars.cli.places import place, storage_options
 from fdid_polars.inference import tables
 from fdid_polars.inference.digest import RESTRICTIONS, Digest, Robustness, digest
@@ -20,11 +20,13 @@ from fdid_polars.present import display
 
 SUMMARY = "test a study against a reference band"
 EXAMPLES = (
-    "  fdid honest fit/study.json --band trend --lower 0.5 --upper 0.5 --out report\n"
+    "  fdid honest fit/study.json --band drift --out report\n"
+    "  fdid honest fit/study.json --band trend --lower 0.5 --upper 0.5 --verdict strict\n"
     "  fdid honest fit/study.json --between -5 5 --over 0 4 --relative-magnitudes 0.5 1 2\n"
     "  fdid honest --estimates beta.csv --covariance vcov.csv \\\n"
     "      --band anticipation --last-unaffected -2 --lower 1.8 --upper 1.5"
 )
+_COUNTS = ("n_observations", "n_units", "n_clusters")
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flag("--covariance", metavar="FILE", help="square and headed by event times, or long")
     flag("--reference", type=float, metavar="TIME", help="default: -1")
     flag("--df", type=float, help="degrees of freedom (default: normal quantiles)")
+    for name in _COUNTS:
+        flag(flag_of(name), type=int, metavar="N", help="for the table and the caption")
     shared.add_ranges(parser)
     shared.add_tests(parser, band="none")
     flag = parser.add_argument_group(
@@ -48,18 +52,19 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> None:
-    result = shared.honest_result(shared.cropped(_study(flags), flags), flags)
+    study = shared.labelled(shared.cropped(_study(flags), flags), flags)
+    result = shared.honest_result(study, flags)
     asked = {kind: bounds or None for kind, bounds in given(flags, *RESTRICTIONS).items()}
     found, files = digest(result._column(flags.over), asked, flags.out is not None), []
     if flags.out is not None:
         look = shared.look(flags)
         folder = Folder(
-            place(flags.out, flags), flags.title, look, flags.table, flags.digits, flags.over
+            place(flags.out, flags), flags.title, look, flags.table, shared.table_options(flags)
         )
         files = folder.write_result(result, found, list(asked))
     printed = replace(found, robust={kind: found.robust[kind] for kind in asked})
-    text = display.result_text(result._analysis, with_warnings=False)
-    text += "\n" + display.digest_text(printed, command_text)
+    text = display.finding_text(found.column, result._analysis)
+    text += "\n" + display.details_text(result._analysis, printed, command_text)
     finish(flags, text, result.to_dict() | digest_values(printed), printed.notices, files)
 
 
@@ -88,11 +93,12 @@ def _plain(part: Any) -> dict[str, Any]:
 
 
 def _study(flags: Namespace) -> EventStudy:
-    imported = given(flags, "estimates", "covariance", "reference", "df")
+    imported = given(flags, "estimates", "covariance", "reference", "df", *_COUNTS)
     if flags.study is not None and not imported:
         return EventStudy.load(place(flags.study, flags))
     if flags.study is None and {"estimates", "covariance"} <= set(imported):
         return EventStudy.from_tables(**imported, storage_options=storage_options(flags))
     raise ArgumentError(
-        "Give either STUDY.json alone, or --estimates and --covariance (with --reference and --df)."
+        "Give either STUDY.json alone, or --estimates and --covariance (with --reference, --df "
+        "and the counts)."
     )

@@ -4,21 +4,35 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.errors import ArgumentError
+from fdid_polars.base.arrays import Floats, Mask
+from fdid_polars.base.errors import ArgumentError, check_choice
 from fdid_polars.base.notices import Notice
 from fdid_polars.inference import reference
 from fdid_polars.inference.bands import curve_table
 from fdid_polars.inference.curve import Curve, Method
-from fdid_polars.inference.reference import ReferenceBand
+from fdid_polars.inference.escape import escape_notices
+from fdid_polars.inference.reference import ReferenceBand, Shape
 from fdid_polars.inference.verdicts import Verdict, VerdictTests, build_tests
 
-VERDICTS = ("published", "strict")
+Which = Literal["published", "strict"]
+VERDICTS: tuple[str, ...] = get_args(Which)
 _GRID_MARGINS = 41
+
+
+class Unasked(str):
+    """An output's default verdict, which gives way to the result's own choice."""
+
+    __slots__ = ()
+
+
+# Typed as the literals that they stand in for.
+PUBLISHED: Any = Unasked("published")
+STRICT: Any = Unasked("strict")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +42,8 @@ class Analysis:
     alpha: float
     sup: Method
     inf: Method
+    verdict: str | None = None
+    """The one that every output shows; None leaves that to each."""
 
     def against(self, band: ReferenceBand) -> Analysis:
         return replace(self, band=band)
@@ -46,9 +62,50 @@ class Analysis:
         return {name: tests.verdict(self.band) for name, tests in self.tests.items()}
 
     @property
+    def shape(self) -> Shape:
+        return self.tests["strict"].shape
+
+    @property
+    def has_band(self) -> bool:
+        return self.band.kind != "none"
+
+    @property
+    def headline(self) -> str:
+        """The band's own sentence on how much bias the effect survives, if it has one."""
+        if not self.tests["strict"].can_test:
+            return ""
+        return self.shape.headline(self.verdicts["strict"].largest_margin)
+
+    def shown(self, asked: str) -> str:
+        """The verdict of an output that is asked for this one, or has it as its default."""
+        check_choice("verdict", asked, VERDICTS)
+        if self.shape.is_self_sized:
+            return "strict"
+        if not isinstance(asked, Unasked):
+            return asked
+        return self.verdict or ("strict" if self.published_claims_more else str(asked))
+
+    @property
+    def published_claims_more(self) -> bool:
+        """Whether it finds an effect of some sign, or validates, where the strict one does not."""
+        published, strict = self.verdicts.values()
+        more_signs = _signs(published) - _signs(strict)
+        return bool(more_signs or (published.validated and not strict.validated))
+
+    @cached_property
     def own_notices(self) -> tuple[Notice, ...]:
         """Those that the verdicts add to the study's."""
-        return tuple(dict.fromkeys(one for tests in self.tests.values() for one in tests.notices))
+        shape = self.shape
+        names = ["strict"] if shape.is_self_sized else VERDICTS
+        notices = [*shape.notices(), *(one for name in names for one in self.tests[name].notices)]
+        if shape.is_self_sized and self.verdict == "published":
+            text = (
+                f"Fang and Liebl have no test against a {shape.kind} band; the strict one is shown."
+            )
+            notices.append(Notice("strict_shown", text))
+        if self.has_band and not shape.is_self_sized:
+            notices += escape_notices(shape)
+        return tuple(dict.fromkeys(notices))
 
     @property
     def notices(self) -> tuple[Notice, ...]:
@@ -62,16 +119,17 @@ class Analysis:
     def differ(self) -> bool:
         """Whether the verdicts reach different conclusions, beyond where their spans end."""
         published, strict = self.verdicts.values()
-        signs = [{span.sign for span in verdict.spans} for verdict in (published, strict)]
-        return published.validated != strict.validated or signs[0] != signs[1]
+        return published.validated != strict.validated or _signs(published) != _signs(strict)
 
     def table(self, points: Any) -> pl.DataFrame:
         times = self.curve.checked_times(points)
         post = times > self.curve.reference
-        checked = times <= reference.validation_end(self.band, self.curve)
-        low, high = reference.edges(self.band, self.tests["published"].centres, times)
+        checked = times <= self.shape.end
+        low, high = self.shape.edges(times)
+        if self.shape.unbounded:
+            low = high = np.full(len(times), np.nan)
         stage = np.where(post, "testing", np.where(checked, "validation", "anticipation"))
-        if self.band.kind == "none":
+        if not self.has_band:
             stage = np.where(post, "testing", "pre")
         columns = {"range": stage, "reference_lower": low + 0.0, "reference_upper": high + 0.0}
         for name, tests in self.tests.items():
@@ -81,9 +139,10 @@ class Analysis:
                     limits[:, rows] = tests.limits_of_band(test, times[rows])
             limits[:, checked & (times == self.curve.reference) & self._pinned(name)] *= 0
             columns[f"{name}_lower"], columns[f"{name}_upper"] = limits + 0.0
-            columns[f"{name}_significant"] = (
-                post & tests.can_test & ((limits[0] > high) | (limits[1] < low))
-            )
+            significant = post & tests.can_test & ((limits[0] > high) | (limits[1] < low))
+            if tests.relevance.needs_a_knot:
+                significant &= _within_spans(self.verdicts[name], times)
+            columns[f"{name}_significant"] = significant
         return curve_table(self.curve, times).hstack(pl.DataFrame(columns, nan_to_null=True))
 
     def sensitivity(self, lower: Any, upper: Any) -> pl.DataFrame:
@@ -94,11 +153,11 @@ class Analysis:
             pairs = [(low, high) for low in lowers.tolist() for high in uppers]
         if not pairs or not all(margin >= 0 for pair in pairs for margin in pair):
             raise ArgumentError("Margins are distances from the centre; give non-negative numbers.")
-        subject = self if self.band.kind != "none" else self.against(reference.fixed_band(0, 0))
+        subject = self if self.has_band else self.against(reference.fixed_band(0, 0))
         rows = []
         for name, tests in subject.tests.items():
             for low, high in pairs:
-                found = tests.verdict(reference.with_margins(subject.band, low, high))
+                found = tests.verdict(subject.band._with_margins(low, high))
                 length = sum(span.end - span.start for span in found.spans)
                 rows.append(
                     (
@@ -127,13 +186,23 @@ class Analysis:
         """From zero to a little past the last margin at which a verdict turns."""
         errors = np.sqrt(np.diag(self.curve.record.covariance))
         typical = np.quantile(errors[errors > 0], 0.5, method="lower") if errors.any() else 0.0
-        turning = [min(errors.max(), 10 * typical)]
+        turning = [1.0 if self.shape.is_self_sized else min(errors.max(), 10 * typical)]
         for verdict in self.verdicts.values():
             turning += [*(verdict.smallest_margins or ()), verdict.largest_margin or 0.0]
-        if not (callable(self.band.lower) or callable(self.band.upper)):
-            turning += [abs(self.band.lower), abs(self.band.upper)]
+        turning += map(abs, self.shape.margins or ())
         return np.linspace(0, 1.25 * max(turning) or 1.0, _GRID_MARGINS)
 
     def _pinned(self, name: str) -> bool:
         """Whether the band has no width at the reference, where it is then exactly zero."""
-        return name == "published" or not (self.band._shape.has_level or self.band._training)
+        return name == "published" or not (self.shape.has_level or self.band._training)
+
+
+def _signs(verdict: Verdict) -> set[int]:
+    return {span.sign for span in verdict.spans}
+
+
+def _within_spans(verdict: Verdict, times: Floats) -> Mask:
+    within = np.zeros(len(times), dtype=bool)
+    for span in verdict.spans:
+        within |= (times >= span.start) & (times <= span.end)
+    return within

@@ -2,24 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 
+from fdid_polars.base import number_words
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.errors import ArgumentError, DesignError
 from fdid_polars.base.phrases import either
 from fdid_polars.base.record import Record, TreatedWeight
-from fdid_polars.inference import few_clusters, reference
+from fdid_polars.inference import few_clusters
 from fdid_polars.inference.curve import Centres, Curve
 from fdid_polars.inference.distributions import Student
 from fdid_polars.inference.reference import ReferenceBand
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Average:
-    """The mean effect over the event times from ``start`` to ``end``, with its interval."""
+    """A mean effect with its interval. It prints as a sentence.
+
+    Attributes
+    ----------
+    start, end : float
+        The first and the last event time in the mean.
+    estimate, std_error : float
+        For an honest average, of the mean less the reference band's centre.
+    lower, upper : float
+        The ends of the interval.
+    p_value : float or None
+        Two-sided; None where the estimate has no variance.
+    alpha : float
+        One less the interval's level.
+    """
 
     start: float
     end: float
@@ -28,6 +44,26 @@ class Average:
     lower: float
     upper: float
     p_value: float | None
+    alpha: float = field(default=0.05, kw_only=True)
+    _name: ClassVar[str] = "Average effect"
+
+    def __repr__(self) -> str:
+        when = number_words.event_times(self.start, self.end)
+        return f"{self._name} {when}: {self._figures}."
+
+    @property
+    def _figures(self) -> str:
+        interval = number_words.interval(self.alpha, self.lower, self.upper)
+        p = "" if self.p_value is None else f", {number_words.p_value(self.p_value)}"
+        return f"{number_words.figure(self.estimate)} ({interval}{p})"
+
+
+class _Overall(Average):
+    _name = "Overall effect"
+
+
+class _Honest(Average):
+    _name = "Honest average effect"
 
 
 def times_from(record: Record, lo: float, hi: float, post_only: bool = False) -> Mask:
@@ -80,7 +116,7 @@ def overall_effect(curve: Curve, alpha: float) -> Average:
     shares = inside * weight.total / total
     leverage = inside * (record.estimate - shares @ record.estimate) / total
     from_weights = 2 * shares @ weight.cross @ leverage + leverage @ weight.square @ leverage
-    return _with_interval(curve, shares, from_weights, ends, alpha)
+    return _Overall(**vars(_with_interval(curve, shares, from_weights, ends, alpha)))
 
 
 def honest_average(
@@ -92,13 +128,15 @@ def honest_average(
     """
     curve = curve.strict
     inside = times_from(curve.record, lo, hi, post_only=True)
-    centres = reference.centres_of(band, curve)
+    shape = band._on(curve, alpha)
+    if shape.unbounded:
+        raise few_clusters.refusal(shape.unbounded)
+    centres = shape.centres
     segment = curve.segment(inside, None, centres, exact=True)
     low, high = (
-        np.broadcast_to(offset, segment.values.shape)
-        for offset in band._shape.offsets(segment.knots)
+        np.broadcast_to(offset, segment.values.shape) for offset in shape.offsets(segment.knots)
     )
-    mixes = band._shape.edge_mixes(len(segment.knots)) / len(segment.knots)
+    mixes = shape.edge_mixes(len(segment.knots)) / len(segment.knots)
     weights = np.tensordot(mixes, curve.contrasts(inside, centres))
     student = Student(checked_df(curve, weights, "the average effect", centres))
     loadings = np.tensordot(mixes, segment.loadings)
@@ -109,7 +147,7 @@ def honest_average(
     if errors.all():
         beyond = max((least / errors).min(), (-most / errors).min())
         p_value = min(2 * student.tail(beyond), 1.0)
-    return Average(
+    return _Honest(
         float(lo),
         float(hi),
         float(segment.values.mean()),
@@ -117,6 +155,7 @@ def honest_average(
         float((least - reach).min()),
         float((most + reach).max()),
         p_value,
+        alpha=alpha,
     )
 
 
@@ -129,7 +168,9 @@ def _with_interval(
     reach = student.critical(alpha / 2) * error
     p_value = 2 * student.tail(abs(estimate) / error) if error else None
     start, end = map(float, ends)
-    return Average(start, end, estimate, error, estimate - reach, estimate + reach, p_value)
+    return Average(
+        start, end, estimate, error, estimate - reach, estimate + reach, p_value, alpha=alpha
+    )
 
 
 def _treated_weight(record: Record) -> TreatedWeight:

@@ -11,15 +11,32 @@ import polars as pl
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.notices import Notice
+from fdid_polars.base.number_words import event_times, percent
 from fdid_polars.inference import few_clusters
 from fdid_polars.inference.curve import Curve, Method
 from fdid_polars.inference.distributions import Distribution, Student
 from fdid_polars.inference.splines import Segment
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Band:
-    """A confidence band from ``start`` to ``end``. ``level`` is its two-sided level."""
+    """A confidence band: the curve plus and minus ``critical_value`` standard errors.
+
+    Attributes
+    ----------
+    kind : str
+        'pointwise', 'bonferroni', 'sup' or 'inf'.
+    method : str
+        How the critical value was found.
+    alpha, level : float
+        The level asked for, and the band's two-sided confidence level.
+    critical_value : float
+        Its half-width, in standard errors.
+    start, end : float
+        The event times between which it holds.
+    warnings, notices : tuple
+        Doubts about it, as texts and as ``Notice``.
+    """
 
     kind: str
     method: str
@@ -32,8 +49,25 @@ class Band:
     _curve: Curve = field(repr=False)
     notices: tuple[Notice, ...] = field(default=(), repr=False)
 
+    def __repr__(self) -> str:
+        return (
+            f"{percent(self.level)} {self.kind} band {event_times(self.start, self.end)}: "
+            f"{self.critical_value:.3g} standard errors either way ({self.method})."
+        )
+
     def tidy(self, points: Any = None) -> pl.DataFrame:
-        """The curve, its error and the band's edges; by default at the event times."""
+        """The curve, its error and the band's edges.
+
+        Parameters
+        ----------
+        points : array_like, optional
+            Times from ``start`` to ``end``; by default, the event times.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``event_time``, ``estimate``, ``std_error``, ``lower`` and ``upper``.
+        """
         knots = self._curve.times
         inside = knots[(knots >= self.start) & (knots <= self.end)]
         table = curve_table(self._curve, inside if points is None else points)

@@ -85,6 +85,7 @@ class Curve:
             raise DesignError("This study has no estimate after treatment; widen its window.")
         self.small = record.small_sample if strict else few_clusters.requested(record)
         self.covariance = self.small.covariance if strict and self.small else record.covariance
+        self._is_strict = strict
         self._distributions: dict[object, Distribution] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,6 +96,13 @@ class Curve:
         if self.record.small_sample is None:
             return self
         return Curve(self.record, "spline" if self.smooth else "none", None, strict=True)
+
+    @cached_property
+    def on_knots(self) -> Curve:
+        """The same estimates and errors, without the spline between them."""
+        if not self.smooth:
+            return self
+        return Curve(self.record, "none", self._resampler, self._is_strict)
 
     @cached_property
     def root(self) -> Floats:
@@ -146,6 +154,13 @@ class Curve:
         if centres is None or centres.outside_df is None:
             return df
         return centres.outside_df if df is None else min(df, centres.outside_df)
+
+    def one_sided_df(self, weights: Floats, centres: Centres | None = None) -> float | None:
+        """Like ``df_of``, for a one-sided test."""
+        df = self.df_of(weights, centres)
+        if self.small is None or not df:
+            return df
+        return few_clusters.one_sided_df(self.small, df, weights)
 
     def notices_on(self, method: Method) -> list[Notice]:
         if method.name != "multiplier" or few_clusters.requested(self.record) is None:

@@ -13,7 +13,7 @@ from fdid_polars.base.errors import ArgumentError, DesignError, FdidError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument
 from fdid_polars.inference import averages
-from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.analysis import STRICT, Analysis
 from fdid_polars.inference.averages import Average
 from fdid_polars.inference.curve import Curve
 from fdid_polars.inference.pretrend import PretrendTest, pretrend_test
@@ -38,6 +38,22 @@ class Column:
     def ends(self) -> tuple[float, float]:
         return checked_range(self.curve, self.over)
 
+    @property
+    def plain_mean(self) -> float:
+        """Over ``ends``. It exists even where few clusters leave it no interval."""
+        record = self.curve.record
+        return float(record.estimate[averages.times_from(record, *self.ends)].mean())
+
+    def shown(self, asked: str = STRICT) -> str:
+        """The verdict to show for it; see ``Analysis.shown``."""
+        return asked if self.analysis is None else self.analysis.shown(asked)
+
+    def overall_effect(self) -> Average | FdidError:
+        return _attempt(partial(averages.overall_effect, self.curve, self.alpha))
+
+    def pretrend_test(self) -> PretrendTest | FdidError:
+        return _attempt(partial(pretrend_test, self.curve))
+
     def average(self) -> Average | FdidError:
         averages.times_from(self.curve.record, *self.ends, post_only=True)
         return _attempt(partial(averages.plain_average, self.curve, *self.ends, self.alpha))
@@ -60,6 +76,14 @@ class Robustness:
     breakdown: float
     classical: Average | FdidError
     notices: tuple[Notice, ...]
+    estimate: float
+    """The plain mean of the estimates."""
+
+    @property
+    def opposite_bounds(self) -> list[float]:
+        """Those whose whole interval has the other sign than the plain mean."""
+        nearer_end = pl.col("upper" if self.estimate > 0 else "lower")
+        return self.table.filter(nearer_end * self.estimate < 0)["bound"].to_list()
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +121,14 @@ def robustness(curve: Curve, kind: str, bounds: Any, over: Over, alpha: float) -
     if table.is_empty():
         raise ArgumentError(f"Give at least one bound for {kind}, or None for round ones.")
     return Robustness(
-        kind, alpha, column.ends, table, intervals.breakdown, column.average(), intervals.notices
+        kind,
+        alpha,
+        column.ends,
+        table,
+        intervals.breakdown,
+        column.average(),
+        intervals.notices,
+        intervals.estimate,
     )
 
 
@@ -120,8 +151,8 @@ def digest(column: Column, asked: Mapping[str, Any], all_restrictions: bool) -> 
         column,
         column.average(),
         column.honest_average(),
-        _attempt(partial(averages.overall_effect, curve, alpha)),
-        _attempt(partial(pretrend_test, curve)),
+        column.overall_effect(),
+        column.pretrend_test(),
         robust,
     )
 

@@ -7,27 +7,49 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fdid_polars.base import number_words
 from fdid_polars.base.errors import DesignError
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import argument
+from fdid_polars.base.phrases import argument, counted
 from fdid_polars.inference import few_clusters
 from fdid_polars.inference.curve import Curve
 
 _FEW_FOR_EACH_PERIOD = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PretrendTest:
-    """A Wald test. Passing it validates nothing: noisy estimates pass it whatever the trend."""
+    """A Wald test. Passing it validates nothing: noisy estimates pass it whatever the trend.
+
+    Attributes
+    ----------
+    statistic : float
+        Wald's statistic.
+    df : int
+        The rank of the covariance of the estimates tested.
+    denominator_df : float or None
+        Of the F distribution behind the p-value; None if that is a chi-squared one.
+    p_value : float
+        For the hypothesis that all estimates before the reference are zero.
+    periods : int
+        How many of them there are.
+    notices : tuple of Notice
+        Doubts about the test.
+    """
 
     statistic: float
     df: int
-    """The rank of the covariance of the estimates tested."""
     denominator_df: float | None
-    """Of the F distribution behind the p-value; None if that is a chi-squared one."""
     p_value: float
     periods: int
     notices: tuple[Notice, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"Pre-trend test: {number_words.p_value(self.p_value)} for no effect in the "
+            f"{counted(self.periods, 'period')} before the reference. Passing it validates "
+            "nothing: noisy estimates pass it too."
+        )
 
 
 def pretrend_test(curve: Curve) -> PretrendTest:
@@ -43,6 +65,9 @@ def pretrend_test(curve: Curve) -> PretrendTest:
     if df == 0:
         notice = few_clusters.no_claim(curve.record, tested, "there is no pre-trend test")
         raise few_clusters.refusal(notice)
+    if curve.small and df is not None:
+        # Hotelling's test is exact for one covariance. Where one side is the noisier, its df count.
+        df = few_clusters.sharpened(curve.small, df, curve.contrasts(tested))[0]
     correlation = curve.covariance[np.ix_(tested, tested)] / np.outer(*[errors[tested]] * 2)
     values, vectors = np.linalg.eigh(correlation)
     # A negative eigenvalue shows how far rounding has moved the others.

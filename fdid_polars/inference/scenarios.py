@@ -13,9 +13,8 @@ import numpy as np
 
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.errors import FdidError
-from fdid_polars.inference import reference
 from fdid_polars.inference.analysis import Analysis
-from fdid_polars.inference.reference import NO_BAND
+from fdid_polars.inference.reference import KINDS, ReferenceBand
 from fdid_polars.inference.verdicts import ABOVE, BELOW, BandTest, VerdictTests
 
 AS_GIVEN = "as given"
@@ -30,62 +29,71 @@ def anticipation_dates(analysis: Analysis) -> list[float]:
     """The latest dates, and the band's own."""
     knots = analysis.curve.pre.knots.tolist()
     latest = knots[-max(_DATE_BUDGET // len(analysis.curve.times), 12) :]
-    return sorted({*latest, reference.validation_end(analysis.band, analysis.curve)})
+    return sorted({*latest, analysis.shape.end})
 
 
 def starting_point(analysis: Analysis) -> tuple[str, float, float]:
-    """The kind and the margins that show the band as the user gave it."""
-    band = analysis.band
-    if callable(band.lower) or callable(band.upper) or band._training is not None:
+    """The choice and the margins that show the band as the user gave it."""
+    band, margins = analysis.band, analysis.shape.margins
+    has_own_date = band.last_unaffected is not None and not _is_dated(band)
+    if margins is None or min(margins) < 0 or band._training is not None or has_own_date:
         return AS_GIVEN, 0.0, 0.0
-    if band.kind != "fixed":
-        return band.kind, band.lower, band.upper
-    if band.lower > 0 or band.upper < 0 or band.last_unaffected is not None:
-        return AS_GIVEN, 0.0, 0.0
-    return "fixed", -band.lower, band.upper
+    return analysis.shape.name, abs(margins[0]), margins[1]
 
 
 def scenarios(analysis: Analysis) -> dict[str, dict[str, Any]]:
-    """By kind, and then by date ('' for a kind without one). Impossible bands are absent."""
-    given = analysis.band
-    bands = {
-        "none": {"": NO_BAND},
-        "fixed": {"": reference.fixed_band(0, 0)},
-        "trend": {"": reference.trend_band(0, 0)},
-    }
-    dated = {
-        f"{date:g}": reference.anticipation_band(date, 0, 0)
-        for date in anticipation_dates(analysis)
-    }
-    further = {"trend_lower": given.trend_lower, "trend_upper": given.trend_upper}
-    bands["anticipation"] = dated
-    bands["combined"] = {
-        key: replace(band, kind="combined", **further)  # type: ignore[arg-type]
-        for key, band in dated.items()
-    }
-    if starting_point(analysis)[0] == AS_GIVEN:
-        bands[AS_GIVEN] = {"": given}
+    """By choice, and then by date ('' for a kind without one). Impossible bands are absent."""
     found: dict[str, dict[str, Any]] = {}
-    for kind, by_date in bands.items():
+    for name, bare in _choices(analysis).items():
+        by_date = {"": bare}
+        if _is_dated(bare) and name != AS_GIVEN:
+            dates = anticipation_dates(analysis)
+            by_date = {f"{date:g}": replace(bare, last_unaffected=date) for date in dates}
         for date, band in by_date.items():
             try:
                 scenario = _scenario(analysis.against(band))
             except FdidError:  # Too few periods for a trend.
                 continue
-            found.setdefault(kind, {})[date] = scenario
+            found.setdefault(name, {})[date] = scenario
     return found
 
 
+def _choices(analysis: Analysis) -> dict[str, ReferenceBand]:
+    """Each kind's variants without margins. The user's own band takes the place of its like."""
+    curve, given = analysis.curve, analysis.band
+    settable = {"lower": 0.0, "upper": 0.0, "last_unaffected": curve.reference}
+    choices = {}
+    for kind in KINDS.values():
+        for variant in kind.shape.variants:
+            arguments = {name: settable[name] for name in kind.required if name in settable}
+            if set(kind.required) <= {*arguments, *variant}:
+                band = kind.make(**arguments, **variant)
+                choices[band._on(curve, analysis.alpha).name] = _bare(band)
+    name = starting_point(analysis)[0]
+    return choices | {name: given if name == AS_GIVEN else _bare(given)}
+
+
+def _bare(band: ReferenceBand) -> ReferenceBand:
+    return band if band.kind == "none" else band._with_margins(0, 0)
+
+
+def _is_dated(band: ReferenceBand) -> bool:
+    return "last_unaffected" in KINDS[band.kind].required
+
+
 def _scenario(analysis: Analysis) -> dict[str, Any]:
-    band, (pre, post) = analysis.band, scenario_times(analysis)
-    end = reference.validation_end(band, analysis.curve)
-    low, high = reference.edges(
-        band, analysis.tests["published"].centres, np.concatenate([pre, post])
-    )
-    scenario = {"end": end, "low": _short(low), "high": _short(high)}
+    shape, (pre, post) = analysis.shape, scenario_times(analysis)
+    times = np.concatenate([pre, post])
+    low, high = shape.edges(times)
+    scenario: dict[str, Any] = {"end": shape.end, "low": _short(low), "high": _short(high)}
+    unit = shape.unit(times)
+    scenario["unit"] = None if (unit == 1).all() else _short(unit)
+    scenario["self_sized"], scenario["bounded"] = shape.is_self_sized, not shape.unbounded
+    scenario["headline"] = analysis.headline
     for name, tests in analysis.tests.items():
         scenario[name] = {
             "testable": tests.can_test,
+            "smooth": tests.relevance.segment.smooth,
             "tested": tests.relevance.segment.knots[[0, -1]].tolist(),
             "post": _gaps(tests, tests.relevance, post, analysis.curve.post.knots),
             "pre": tests.equivalence and _gaps(tests, tests.equivalence, pre, pre[:0]),
@@ -94,13 +102,18 @@ def _scenario(analysis: Analysis) -> dict[str, Any]:
 
 
 def _gaps(tests: VerdictTests, test: BandTest, times: Floats, periods: Floats) -> dict[str, Any]:
-    """Short ones at ``times`` to draw, and exact ones at ``periods`` to name; None off the test."""
+    """Short ones at ``times`` to draw, and exact ones at ``periods`` to name; None off the test.
+
+    They are in margins, which for most bands are the outcome's units.
+    """
     gaps: dict[str, Any] = {"reach": abs(test.reach)}
     for side, sign in (("below", BELOW), ("above", ABOVE)):
-        measure = test.gap(tests.band, sign)
-        top, widest = test.segment.peak(measure)
+        measure = test.gap_in_margins(tests.shape, sign)
+        top, widest = test.peak(measure)
         # The exact peak decides the verdict, so the drawn gap reaches it and never exceeds it.
-        drawn = np.minimum(_short(test.segment.evaluate(measure, times)), widest)
+        drawn = np.array(_short(test.segment.evaluate(measure, times)))
+        decides = np.isin(times, periods) if test.needs_a_knot else np.full(len(times), True)
+        drawn[decides] = np.minimum(drawn[decides], widest)
         drawn[np.abs(times - top).argmin()] = widest
         exact = test.segment.evaluate(measure, periods)
         gaps |= {

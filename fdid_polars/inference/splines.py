@@ -72,7 +72,8 @@ class Segment:
         return bool(self._knot_errors[self.knots <= self.end].any())
 
     def covers(self, times: Floats) -> Mask:
-        return np.asarray((times >= self.knots[0]) & (times <= self.end))
+        within = (times >= self.knots[0]) & (times <= self.end)
+        return np.asarray(within if self.smooth else within & np.isin(times, self.knots))
 
     def evaluate(self, measure: Measure, times: Floats | None = None) -> Floats:
         """The measure at these times, or on the grid."""

@@ -11,12 +11,13 @@ from fdid_polars.base.errors import FdidError
 from fdid_polars.base.record import Record
 from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import Analysis
-from fdid_polars.inference.digest import Digest
-from fdid_polars.present.words import bands, numbers, study, summaries, verdicts
+from fdid_polars.inference.digest import Column, Digest
+from fdid_polars.present.words import bands, finding, names, numbers, study, summaries, verdicts
 
 WIDTH = 100
 MOST_ROWS = 60
 INTERVALS = "lower and upper: pointwise 95% intervals."
+MORE = "details() gives the tests' p-values, other averages, and what the estimates rest on."
 BASIS = "What this rests on"
 
 
@@ -33,12 +34,28 @@ def study_text(record: Record, with_warnings: bool = True) -> str:
     )
 
 
-def result_text(analysis: Analysis, with_warnings: bool = True) -> str:
-    lines = [result_heading(analysis)]
-    for name in verdicts.STRICT_FIRST:
+def result_text(column: Column, analysis: Analysis) -> str:
+    """What ``print`` shows."""
+    return "\n".join(
+        [finding_text(column, analysis), "", MORE, *section("Warnings", analysis.warnings)]
+    )
+
+
+def finding_text(column: Column, analysis: Analysis) -> str:
+    parts = finding.in_brief(column, analysis)
+    indent = max(map(len, parts)) + 2
+    lines = [wrapped(text, name.ljust(indent), " " * indent) for name, text in parts.items()]
+    return "\n".join([result_heading(analysis), "", *lines])
+
+
+def details_text(analysis: Analysis, found: Digest, reason: summaries.Reason = str) -> str:
+    """Without a heading or warnings. It starts with an empty line."""
+    lines = []
+    for name in verdicts.in_full(analysis):
         lines += section(verdicts.title(name), verdicts.findings(analysis, name))
-    lines += ["", wrapped(verdicts.agreement(analysis)), *section(BASIS, basis(analysis))]
-    return "\n".join([*lines, *section("Warnings", analysis.warnings if with_warnings else ())])
+    if agreement := verdicts.agreement(analysis):
+        lines += ["", wrapped(agreement)]
+    return "\n".join([*lines, *section(BASIS, basis(analysis)), digest_text(found, reason)])
 
 
 def digest_text(found: Digest, reason: summaries.Reason) -> str:
@@ -69,9 +86,16 @@ def estimates(record: Record) -> pl.DataFrame:
     return tables.with_calendar(tables.estimates(record, 0.05), record)
 
 
-def average_balance(record: Record) -> pl.DataFrame:
-    """Over cohorts, without the columns that the estimator leaves empty."""
+def labelled_balance(record: Record) -> pl.DataFrame:
+    """The average over cohorts."""
     table = tables.balance(record).filter(pl.col("cohort").is_null())
+    labels = [names.label(record, covariate) for covariate in table["covariate"]]
+    return table.with_columns(covariate=pl.Series(labels, dtype=pl.String))
+
+
+def average_balance(record: Record) -> pl.DataFrame:
+    """Without the columns that the estimator leaves empty."""
+    table = labelled_balance(record)
     return table.select(column for column in table if column.is_not_null().any())
 
 

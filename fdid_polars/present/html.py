@@ -9,8 +9,9 @@ import polars as pl
 
 from fdid_polars.base.record import Record
 from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.digest import Column
 from fdid_polars.present import display
-from fdid_polars.present.words import study, verdicts
+from fdid_polars.present.words import finding, study, verdicts
 
 
 def study_html(record: Record) -> str:
@@ -22,12 +23,15 @@ def study_html(record: Record) -> str:
     )
 
 
-def result_html(analysis: Analysis) -> str:
+def result_html(column: Column, analysis: Analysis) -> str:
+    parts = finding.in_brief(column, analysis).items()
+    brief = "".join(f"<p><strong>{name}.</strong> {escape(text)}</p>" for name, text in parts)
+    details = "".join(verdict(analysis, name) for name in verdicts.in_full(analysis))
+    details += paragraphs([verdicts.agreement(analysis)])
+    details += f"<h4>{display.BASIS}</h4>{paragraphs(display.basis(analysis))}"
     return (
-        f"<div><h3>{escape(display.result_heading(analysis))}</h3>"
-        f"{''.join(verdict(analysis, name) for name in verdicts.STRICT_FIRST)}"
-        f"{paragraphs([verdicts.agreement(analysis)])}<h4>{display.BASIS}</h4>"
-        f"{paragraphs(display.basis(analysis))}{warnings(analysis.warnings)}</div>"
+        f"<div><h3>{escape(display.result_heading(analysis))}</h3>{brief}"
+        f"{warnings(analysis.warnings)}<details><summary>Details</summary>{details}</details></div>"
     )
 
 
@@ -40,7 +44,7 @@ def warnings(texts: Sequence[str]) -> str:
 
 
 def paragraphs(lines: Sequence[str]) -> str:
-    return "".join(f"<p>{escape(line)}</p>" for line in lines)
+    return "".join(f"<p>{escape(line)}</p>" for line in lines if line)
 
 
 def bullets(lines: Sequence[str]) -> str:

@@ -35,7 +35,7 @@ def test_the_demo(tmp_path):
     for words in (
         "l_homicide",
         "std_error",
-        "Fang-Liebl verdict",
+        "a drift of up to",
         "Strict verdict",
         "What changes",
         "classical_and_honest.png",
@@ -45,6 +45,17 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "castle/honest.html").stat().st_size > 100_000
     assert fd.EventStudy.load(tmp_path / "castle/study.json").event_time.tolist() == [*range(-6, 5)]
     assert len(fd.EventStudy.load(tmp_path / "castle/study.json").cohorts) == 5
+
+
+def test_a_drift_band_with_labels_and_the_tables_options(fdid, study, tmp_path):
+    saved = study.save(tmp_path / "study.json")
+    flags = "--band drift --times 0.5 --around trend --stars --overall --pretrend --table md"
+    found = json.loads(fdid(f"honest {flags} --json", saved).out)
+    expected = study.honest(fd.drift_band(0.5, "trend"))
+    assert found["table"] == expected.tidy().to_dicts() and found["verdict"] == "strict"
+    text = fdid(f"compare {flags} --labels", "y=Log wages", "--", saved).out
+    assert all(words in text for words in ("Log wages", "Overall effect", "Pre-trend p", "**"))
+    assert "--times does not apply" in fdid("honest --times 2", saved, status=2).err
 
 
 def test_organ_donations_with_their_own_quarters(fdid):

@@ -98,8 +98,10 @@ def test_one_treated_cluster_gets_no_honest_interval():
 def test_two_clusters_give_a_band_on_the_event_times_only():
     study = fit(treated(2, effect=1000))
     result = study.honest()
-    assert result.strict.critical_value is None and "no_finite_band" in codes(result)
-    assert study.honest(interpolation="none").strict.significant
+    assert result.strict.significant and "event_times_only" in codes(result)
+    assert result.strict == study.honest(interpolation="none").strict
+    too_sure = study.honest(alpha=0.001)
+    assert too_sure.strict.critical_value is None and "no_finite_band" in codes(too_sure)
 
 
 def test_a_thin_event_time_does_not_cost_the_others_their_test():
@@ -153,3 +155,24 @@ def test_imported_estimates_say_so_where_their_df_is_small():
 def test_validation_takes_the_df_of_the_smaller_side(count):
     strict = fit(treated(count)).honest(fd.fixed_band(-9, 9)).strict
     assert strict.validation_critical_value == approx(stats.t.ppf(0.95, 5))
+
+
+def test_the_pretrend_test_takes_the_df_of_a_much_noisier_side():
+    rows = clean_panel(50, starts=(*[2006] * 20, *[0] * 30))
+    noisy = rows.with_columns(y=pl.col("y") * pl.when(pl.col("start") > 0).then(1000).otherwise(1))
+    test = fit(noisy, errors="jackknife").pretrend_test()
+    assert test.denominator_df == approx(19 - test.df + 1, abs=0.01)  # Hotelling's for 20 units.
+
+
+def test_smoothness_weights_do_not_fit_the_noise_of_a_long_study():
+    """With 18 df for 34 weights, tuned weights would make the interval far too short."""
+    generator, times = np.random.default_rng(0), np.arange(-36, 4)
+    misses = []
+    for _ in range(60):
+        paths = generator.normal(size=(19, len(times)))
+        paths -= paths[:, times == -1]
+        mean, covariance = paths.mean(axis=0), np.cov(paths.T) / 19
+        found = fd.EventStudy.from_estimates(times, mean, covariance, df=18)
+        interval = found.robust_interval(smoothness=0)
+        misses.append(not interval.lower <= 0 <= interval.upper)
+    assert sum(misses) <= 7  # The 99th percentile at 5%.

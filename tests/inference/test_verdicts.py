@@ -195,7 +195,7 @@ def test_the_summary_says_when_the_verdicts_differ():
     assert differing.published.significant and not differing.strict.significant
     assert differing.verdicts_differ and "The verdicts differ." in str(differing)
     assert "Fang-Liebl verdict" in str(differing) and "Strict verdict" in str(differing)
-    assert "no proof of the opposite" in " ".join(str(differing).split())
+    assert "no proof of the opposite" in " ".join(differing.details().split())
     plain = study.honest()
     assert plain.published.validated is None and "The verdicts agree." in str(plain)
 

@@ -79,7 +79,7 @@ def test_the_legend_lists_what_is_drawn_and_nothing_else(result):
     for chart, count, absent in (
         (result.chart(), 6, "sup band"),
         (result.study.honest().chart(pointwise=False), 3, "95% pointwise interval"),
-        (many.chart(), 4, LIMITS),
+        (many.chart(verdict="published"), 4, LIMITS),
         (lone.chart(verdict="strict"), 3, "95% simultaneous band"),
     ):
         spec = chart.to_dict(validate=False)
@@ -99,11 +99,11 @@ def test_the_honest_chart_explains_itself(result, tmp_path):
 @pytest.mark.parametrize("width", [300, 640])
 def test_the_subtitle_has_two_lines_at_most(width):
     differing = independent([-3, -2, 0], [0, 0, 2.2]).honest(fd.anticipation_band(-2, 0.1, 0.1))
-    drawn, other = differing.chart(width=width).title.subtitle
+    drawn, other = differing.chart(width=width, verdict="published").title.subtitle
     assert re.match("Fang-Liebl.*positive effect", drawn) and re.match("Strict.*no signif", other)
     assert max(len(drawn), len(other)) * 5.5 < width
     assert len(differing.study.honest().chart().title.subtitle) == 1
-    in_print = differing.chart(style="print").to_dict(validate=False)
+    in_print = differing.chart(style="print", verdict="published").to_dict(validate=False)
     assert "title" not in in_print and "Strict verdict: no significant" in note(in_print)
 
 

@@ -19,10 +19,10 @@ def flat(shown):
     return " ".join(str(shown).split())
 
 
-def test_the_finding_comes_first_and_in_years(panel):
+def test_the_strict_verdict_comes_first_and_in_years(panel):
     large = panel.with_columns(pl.col("y") + 5 * (pl.col("post") * (pl.col("year") >= 2005)))
     result = fit(large.filter(pl.col("start") != 2006)).honest(fd.fixed_band(-2, 2))
-    lines = str(result).splitlines()
+    lines = result.details().splitlines()
     assert lines[2].startswith("Strict verdict")
     assert lines[3].startswith("  - Significant positive effect from 2005 to 2008, beyond the bias")
     assert not re.search(r"\b(sup|inf|span)\b|published verdict|\[", flat(result), re.I)
@@ -53,7 +53,7 @@ def test_one_line_names_three_runs_at_most():
 
 def test_the_printed_margins_do_what_their_sentences_say():
     study = independent([-3, -2, 0], [0.3, -0.2, 3.0])
-    text = flat(study.honest(fd.fixed_band(-1.5, 1.5))).split("Fang-Liebl")[0]
+    text = flat(study.honest(fd.fixed_band(-1.5, 1.5)).details()).split("Fang-Liebl")[0]
     assert "No significant effect" in text and "remains" not in text
     margin = float(re.search(r"narrower band, with margins under ([\d.]+),", text)[1])
     assert study.honest(fd.fixed_band(-margin, margin)).strict.significant

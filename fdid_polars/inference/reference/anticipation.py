@@ -5,17 +5,44 @@ from __future__ import annotations
 import numpy as np
 
 from fdid_polars.base.arrays import Floats
-from fdid_polars.inference.reference.shape import Shape
+from fdid_polars.base.number_words import figure
+from fdid_polars.inference.reference.band import ReferenceBand, check_margins
+from fdid_polars.inference.reference.registry import register
+from fdid_polars.inference.reference.shape import Line, Shape, margins_around
 
 
 class Anticipation(Shape):
     """Its centre is c, the mean of beta(s) for s <= A."""
 
+    kind = "anticipation"
     has_level = True
 
-    def weights(self, times: Floats, anchor: float) -> Floats:
-        return np.array([[level_weights(times, anchor), np.zeros(len(times))]])
+    def lines(self, times: Floats, end: float) -> list[Line]:
+        level = (times <= end) / np.count_nonzero(times <= end)
+        return [Line(intercept=level, slope=np.zeros(len(times)))]
+
+    def extent(self) -> str:
+        level = figure(self.centres.coefficients[0, 0])
+        return (
+            f"{margins_around(self.band.lower, self.band.upper)} the mean estimate up to event "
+            f"time {self.end:g} ({level}), after which treatment may be anticipated"
+        )
 
 
-def level_weights(times: Floats, anchor: float) -> Floats:
-    return np.asarray((times <= anchor) / np.count_nonzero(times <= anchor))
+@register(Anticipation)
+def anticipation_band(last_unaffected: float, lower: float, upper: float) -> ReferenceBand:
+    """Margins around the mean estimate up to the last period before anticipation.
+
+    Parameters
+    ----------
+    last_unaffected : float
+        The last event time at which nobody reacts to the coming treatment.
+    lower, upper : float
+        Distances from the centre, 0 or more, in the outcome's units.
+
+    Returns
+    -------
+    ReferenceBand
+    """
+    check_margins(lower=lower, upper=upper)
+    return ReferenceBand("anticipation", lower, upper, last_unaffected)

@@ -14,6 +14,7 @@ from scipy import optimize
 
 from fdid_polars.base.errors import ArgumentError, DesignError, check_choice
 from fdid_polars.base.notices import Notice
+from fdid_polars.base.number_words import event_times, figure, interval
 from fdid_polars.base.phrases import argument
 from fdid_polars.inference import few_clusters
 from fdid_polars.inference.averages import times_from, treated_range
@@ -30,9 +31,27 @@ _RESTRICTIONS: dict[str, type[RelativeMagnitudes | Smoothness]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RobustInterval:
-    """Covers the mean effect from ``start`` to ``end`` if the bias keeps to the ``bound``."""
+    """Covers a mean effect if the bias keeps to a bound. It prints as a sentence.
+
+    Attributes
+    ----------
+    kind : str
+        'relative_magnitudes' or 'smoothness'.
+    bound : float
+        M, the bound on the bias.
+    start, end : float
+        The first and the last event time in the mean.
+    alpha : float
+        One less the interval's level.
+    estimate : float
+        The plain mean of the estimates, which need not be the interval's middle.
+    lower, upper : float
+        The ends of the interval.
+    notices : tuple of Notice
+        Doubts about it.
+    """
 
     kind: str
     bound: float
@@ -40,10 +59,17 @@ class RobustInterval:
     end: float
     alpha: float
     estimate: float
-    """The plain mean of the estimates, which need not be the interval's middle."""
     lower: float
     upper: float
     notices: tuple[Notice, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"Average effect {event_times(self.start, self.end)}, under "
+            f"{self.kind.replace('_', ' ')} with M = {self.bound:.4g}: "
+            f"{interval(self.alpha, self.lower, self.upper)} (plain estimate "
+            f"{figure(self.estimate)})."
+        )
 
 
 class RobustIntervals:
@@ -55,6 +81,7 @@ class RobustIntervals:
         self._ends = checked_range(curve, over)
         inside = times_from(curve.record, *self._ends, post_only=True)
         self._target = inside / inside.sum()
+        self.estimate = float(self._target @ curve.record.estimate)
         if curve.times[0] == curve.reference:
             raise DesignError(
                 "A robust interval needs at least one estimate before the reference period, to "
@@ -88,11 +115,18 @@ class RobustIntervals:
             raise ArgumentError(
                 f"{argument(self._kind, bound)} is not a bound; give a finite number, 0 or more."
             )
-        estimate = float(self._target @ self._curve.record.estimate)
         lower, upper = self._restriction.interval(float(bound))
         start, end = map(float, self._ends)
         return RobustInterval(
-            self._kind, float(bound), start, end, self._alpha, estimate, lower, upper, self.notices
+            self._kind,
+            float(bound),
+            start,
+            end,
+            self._alpha,
+            self.estimate,
+            lower,
+            upper,
+            self.notices,
         )
 
     def table(self, bounds: Any) -> pl.DataFrame:

@@ -13,6 +13,8 @@ from fdid_polars.inference.curve import Curve
 from fdid_polars.inference.distributions import Student
 
 _DF_FOR_EACH_WEIGHT = 10
+_HARMLESS, _WITH_MANY_WEIGHTS = 1 / 20, 1 / 50
+"""Weights that are in effect tuned to the estimated covariance, for each degree of freedom."""
 
 
 class Smoothness:
@@ -99,17 +101,39 @@ class Smoothness:
 
         So they are chosen on a blend with a plain shape: a random walk plus independent noise.
         """
-        curve, df = self._curve, self._student.df
-        if curve.small is None or df is None:
+        curve, df, count = self._curve, self._student.df, len(self._free)
+        if df is None or not (shape := self._plain_shape()).any():
             return curve.covariance
+        share = count / (count + df / _DF_FOR_EACH_WEIGHT) if curve.small else 0.0
+        if (1 - share) * count > _HARMLESS * df:
+            share = self._share_that_tunes(_WITH_MANY_WEIGHTS * df, shape, max(share, 1e-9))
+        return np.asarray((1 - share) * curve.covariance + share * shape)
+
+    def _share_that_tunes(self, most: float, shape: Floats, least_share: float) -> float:
+        """Each weight that is tuned to the estimate makes the error too short by about 1 / df.
+
+        As in a ridge regression, their effective number is a sum over eigenvalues.
+        """
+        own, plain = (self._free @ one @ self._free.T for one in (self._curve.covariance, shape))
+        ratios = np.linalg.eigvals(np.linalg.pinv(plain, hermitian=True) @ own).real.clip(0)
+
+        def excess(share: float) -> float:
+            return float(((1 - share) * ratios / ((1 - share) * ratios + share)).sum()) - most
+
+        return optimize.brentq(excess, least_share, 1.0) if excess(least_share) > 0 else least_share
+
+    def _plain_shape(self) -> Floats:
+        """Scaled to the variances before the reference."""
+        curve = self._curve
         distance = (curve.times - curve.reference) / np.median(np.diff(curve.times))
         walk = np.minimum.outer(*[np.abs(distance)] * 2) * (np.outer(distance, distance) > 0)
-        thinness = np.sqrt(np.nan_to_num(1 / curve.small.treated))
+        thinness = (distance != 0).astype(float)
+        if curve.small is not None:
+            thinness = np.sqrt(np.nan_to_num(1 / curve.small.treated))
         shape = (walk + 1 + np.eye(len(walk))) * np.outer(thinness, thinness)
         others = (np.diag(shape) > 0) & (distance < 0)
-        shape *= np.median(np.diag(curve.covariance)[others] / np.diag(shape)[others])
-        share = len(self._free) / (len(self._free) + df / _DF_FOR_EACH_WEIGHT)
-        return np.asarray((1 - share) * curve.covariance + share * shape)
+        scale = np.median(np.diag(curve.covariance)[others] / np.diag(shape)[others])
+        return np.asarray(scale * shape)
 
     def _half_length(self, bias: float, error: float, student: Student) -> float:
         """The 1 - alpha quantile of |bias + error T|."""

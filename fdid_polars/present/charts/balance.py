@@ -8,9 +8,9 @@ import altair as alt
 import polars as pl
 
 from fdid_polars.base.record import Record
-from fdid_polars.inference import tables
 from fdid_polars.present.charts import legend, style
 from fdid_polars.present.charts.frame import INK, MUTED, REFERENCE, Frame
+from fdid_polars.present.display import labelled_balance
 from fdid_polars.present.words import study, summaries
 
 _USUAL_LIMIT = 0.1
@@ -18,7 +18,7 @@ _USUAL_LIMIT = 0.1
 
 def balance_chart(record: Record, frame: Frame, fit_height: bool) -> alt.LayerChart:
     scaled = frame.theme.scaled
-    table = tables.balance(record).filter(pl.col("cohort").is_null())
+    table = labelled_balance(record)
     if fit_height:
         frame = replace(frame, height=int(scaled(24) * (table.height + 1)))
     x = alt.X(

@@ -27,10 +27,10 @@ class Size(int):
 
 
 # In print a pixel is a point: with its axis one plot fills 90 mm, and two fill 165 mm.
-WIDTH, HEIGHT = Size(640, 210), Size(320, 140)
-PAIR_WIDTH, PAIR_HEIGHT = Size(440, 200), Size(300, 140)
-COHORT_WIDTH, COHORT_HEIGHT = Size(380, 184), Size(180, 90)
-SMALL_WIDTH, SMALL_HEIGHT = Size(560, 200), Size(300, 130)
+WIDTH, HEIGHT = Size(640, 210), Size(320, 175)
+PAIR_WIDTH, PAIR_HEIGHT = Size(440, 200), Size(300, 160)
+COHORT_WIDTH, COHORT_HEIGHT = Size(380, 184), Size(180, 110)
+SMALL_WIDTH, SMALL_HEIGHT = Size(560, 200), Size(300, 160)
 SQUARE = Size(360, 160)
 
 

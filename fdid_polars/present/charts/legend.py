@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ class Key:
     stroke: str = "transparent"
     width: float = 0.0
     dash: tuple[float, ...] = (1, 0)
+    brief: str = ""
+    """In place of the label in print, where the caption explains."""
 
     @property
     def line(self) -> dict[str, Any]:
@@ -64,6 +67,10 @@ def legend(
 ) -> alt.Chart:
     """A layer without visible marks. The note is the legend's title, so Vega makes room for it."""
     scaled, labels = frame.theme.scaled, [key.label for key in keys]
+    written = labels
+    if frame.style == "print":
+        written = [key.brief or key.label for key in keys]
+        options["labelExpr"] = f"{json.dumps(written)}[indexof({json.dumps(labels)}, datum.value)]"
     note = style.wrapped(chosen(frame.note, " ".join(filter(None, notes))), width, scaled(10.5))
     shown = alt.Legend(
         title=note or None,
@@ -73,10 +80,10 @@ def legend(
         titleLineHeight=scaled(13.5),
         titleColor=MUTED,
         titleLimit=0,
-        titlePadding=scaled(9),
+        titlePadding=scaled(6),
         orient="bottom",
         direction="vertical",
-        columns=_columns(labels, style.room(width, scaled(11))),
+        columns=_columns(written, style.room(width, scaled(11))),
         columnPadding=scaled(16),
         rowPadding=0,
         offset=scaled(10),

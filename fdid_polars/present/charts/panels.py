@@ -28,7 +28,7 @@ def comparison_chart(
     plots = {
         "Classical: each period against zero": event.classical_plot(record, analysis.alpha, frame),
         "Honest: all periods against the bias allowed for"
-        if analysis.band.kind != "none"
+        if analysis.has_band
         else "Honest: all periods at once": event.honest_plot(
             analysis, verdict, pointwise, replace(frame, y_title=False)
         ),
@@ -63,13 +63,13 @@ def cohort_chart(
     columns: int,
 ) -> alt.ConcatChart:
     record, plots, titles, notices = analysis.curve.record, [], [], list[Notice]()
-    for cohort in record.cohorts:
-        name = f"Cohort {period_label(cohort.period)}"
-        own = replace(analysis, curve=curves[cohort.period])
-        try:
-            plots.append(event.honest_plot(own, verdict, pointwise, frame, brackets=False))
-        except FdidError as error:
-            raise error._about(name) from error
+    analyses = {
+        f"Cohort {period_label(cohort.period)}": replace(analysis, curve=curves[cohort.period])
+        for cohort in record.cohorts
+    }
+    verdict = _shown_for_all(analyses, verdict)
+    for (name, own), cohort in zip(analyses.items(), record.cohorts, strict=True):
+        plots.append(event.honest_plot(own, verdict, pointwise, frame, [*analyses.values()]))
         size = counted(max(cohort.treated), f"treated {study.noun(record)}")
         heading = replace(frame, title=f"{name} ({size})", subtitle=True)
         titles.append(style.heading(heading, "", event.verdict_lines(own, verdict), size=13))
@@ -98,6 +98,17 @@ def cohort_chart(
         title=style.heading(frame, f"{study.heading(record)}, by cohort", [subtitle], width, 17),
         resolve=_ONE_SCALE,
     )
+
+
+def _shown_for_all(analyses: dict[str, Analysis], asked: str) -> str:
+    """The panels share a note, so one that needs the strict verdict settles it for all."""
+    shown = set()
+    for name, analysis in analyses.items():
+        try:
+            shown.add(analysis.shown(asked))
+        except FdidError as error:
+            raise error._about(name) from error
+    return "strict" if "strict" in shown else "published"
 
 
 def _shared_legend(frame: Frame, plots: list[Plot], notes: list[str], width: int) -> alt.Chart:

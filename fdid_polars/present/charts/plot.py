@@ -16,11 +16,11 @@ from fdid_polars.inference.averages import treated_range
 from fdid_polars.present.charts import legend, style
 from fdid_polars.present.charts.frame import INK, MUTED, REFERENCE, REFERENCE_EDGE, Frame
 from fdid_polars.present.charts.legend import Key
-from fdid_polars.present.words import bands
+from fdid_polars.present.words import bands, names, numbers
 
 ESTIMATES = "Estimate (open: reference period)"
 SPANS = "Significant effect"
-CHECKED, TESTED = "Band checked", "Effect tested"
+CHECKED, MEASURED, TESTED = "Band checked", "Drift measured", "Effect tested"
 
 Rows = pl.DataFrame | alt.Chart
 """A table, or in the explorer a chart whose transforms make one."""
@@ -34,6 +34,8 @@ class Plot:
     frame: Frame
     alpha: float
     studies: int = 1
+    limits: Any = alt.Undefined
+    """Of the vertical axis, where the reference band would otherwise dwarf the estimates."""
     layers: list[alt.Chart] = field(default_factory=list)
     drawn: set[Key] = field(default_factory=set)
 
@@ -42,25 +44,34 @@ class Plot:
         """In the legend's order."""
         theme, scaled = self.frame.theme, self.frame.theme.scaled
         grey, whisker = ("#8c8c8c", 0.6) if self.crowded else (MUTED, 1.1)
+        level = numbers.percent(1 - self.alpha)
+        reference = Key(bands.REFERENCE_BAND, legend.AREA, REFERENCE, REFERENCE_EDGE, scaled(0.8))
+        if self.frame.style == "print":  # Two greys would merge, so this band is an outline.
+            dash = scaled(6), scaled(2.5)
+            reference = replace(reference, fill="transparent", stroke=INK, dash=dash)
         return {
-            "estimates": Key(ESTIMATES, legend.DOT, INK),
+            "estimates": Key(ESTIMATES, legend.DOT, INK, brief="Estimate"),
             "pointwise": Key(
-                bands.pointwise_name(self.alpha), legend.WHISKER, stroke=grey, width=scaled(whisker)
+                bands.pointwise_name(self.alpha),
+                legend.WHISKER,
+                stroke=grey,
+                width=scaled(whisker),
+                brief=f"{level} pointwise",
             ),
             "simultaneous": Key(
                 bands.simultaneous_name(self.alpha),
                 legend.AREA,
                 legend.translucent(theme.band, 0.33),
+                brief=f"{level} simultaneous",
             ),
-            "reference": Key(
-                bands.REFERENCE_BAND, legend.AREA, REFERENCE, REFERENCE_EDGE, scaled(0.8)
-            ),
+            "reference": replace(reference, brief="Reference band"),
             "limits": Key(
                 bands.EQUIVALENCE_LIMITS,
                 legend.LINE,
                 stroke=theme.limits,
                 width=scaled(1.5),
                 dash=(scaled(1.5), scaled(2.5)),
+                brief="Equivalence limits",
             ),
             "spans": Key(SPANS, legend.LINE, stroke=theme.span, width=scaled(4.5)),
         }
@@ -78,7 +89,7 @@ class Plot:
         return style.time_axis(self.record, self.frame, 0.3 if self.studies == 1 else 0.6)
 
     def y(self, name: str) -> alt.Y:
-        return style.effect_axis(self.frame, style.effect_name(self.record.outcome), name)
+        return style.effect_axis(self.frame, names.effect_title(self.record), name, self.limits)
 
     def guides(self) -> None:
         """The zero line, and an upright one just before the first treated period."""
@@ -133,7 +144,10 @@ class Plot:
 
     def band(self, rows: Rows, key: Key, connected: bool, wide: bool = False) -> None:
         """An area, or bars where there is nothing between the points."""
-        chart, look = self._chart(rows, key), dict[str, Any](fill=key.fill, opacity=1, aria=False)
+        chart, look = (
+            self._chart(rows, key),
+            dict[str, Any](fill=key.fill, opacity=1, **self._marks),
+        )
         size = self._bar * (1 if wide else 0.6)
         marked = chart.mark_area(**look) if connected else chart.mark_bar(size=size, **look)
         self.layers.append(marked.encode(self.x, self.y("lower"), alt.Y2("upper:Q")))
@@ -143,10 +157,10 @@ class Plot:
         opacity: Any = alt.expr("datum.hidden ? 0 : 1") if isinstance(rows, alt.Chart) else 1
         for edge in ("lower", "upper"):
             if connected:
-                marked = chart.mark_line(aria=False, **key.line).encode(self.x)
+                marked = chart.mark_line(**self._marks, **key.line).encode(self.x)
             else:
                 marked = chart.mark_point(
-                    shape=legend.LINE, size=self._bar**2, opacity=opacity, aria=False, **key.line
+                    shape=legend.LINE, size=self._bar**2, opacity=opacity, **self._marks, **key.line
                 ).encode(self.x)
             self.layers.append(marked.encode(self.y(edge)))
 
@@ -157,9 +171,9 @@ class Plot:
             alt.Tooltip("direction:N", title="Effect"),
         ]
         lift = -(1 + 1.3 * place) * key.width
-        # Round caps keep a span of one point visible.
+        # Round caps keep a span of one point visible, but only on a line of some length.
         marked = self._chart(rows, key).mark_rule(
-            strokeCap="round", yOffset=lift, aria=False, **key.line
+            strokeCap="round", x2Offset=0.01, yOffset=lift, aria=False, **key.line
         )
         self.layers.append(
             marked.encode(self.x, alt.X2("end:Q"), y=alt.value("height"), tooltip=tooltip)
@@ -200,6 +214,11 @@ class Plot:
         if isinstance(rows, alt.Chart):
             return rows
         return alt.Chart(rows.with_columns(series=pl.lit(key.label)))
+
+    @property
+    def _marks(self) -> dict[str, Any]:
+        """For bands, which may run past the axis's limits."""
+        return {"aria": False} | ({} if self.limits is alt.Undefined else {"clip": True})
 
     @property
     def _step(self) -> float:

@@ -10,7 +10,7 @@ from fdid_polars.base.record import Record
 from fdid_polars.inference.digest import Robustness
 from fdid_polars.present.charts import legend, style
 from fdid_polars.present.charts.frame import MUTED, Frame
-from fdid_polars.present.words import numbers, study, summaries
+from fdid_polars.present.words import names, numbers, study, summaries
 
 _BOUNDS = {
     "relative_magnitudes": "Bound M, in largest pre-treatment steps",
@@ -29,8 +29,7 @@ def robust_chart(record: Record, found: Robustness, frame: Frame) -> alt.LayerCh
         scale=alt.Scale(domain=[first - 1.5 * step, last + step / 2], nice=False, zero=False),
         axis=style.axis(frame, values=ticks, format=style.TICK, labelOverlap="greedy"),
     )
-    name = f"Mean effect on {record.outcome}" if record.outcome else "Mean effect"
-    y = style.effect_axis(frame, name, "lower")
+    y = style.effect_axis(frame, names.effect_title(record, "Mean effect", "Mean effect"), "lower")
     zero = alt.Chart(pl.DataFrame({"lower": [0.0]}))
     layers = [zero.mark_rule(color=MUTED, strokeWidth=scaled(0.6), aria=False).encode(y)]
     keys: list[legend.Key] = []
@@ -54,11 +53,17 @@ def robust_chart(record: Record, found: Robustness, frame: Frame) -> alt.LayerCh
         layers.append(upright.mark_rule(aria=False, **keys[-1].line).encode(x))
     affected = "intervals" if record.small_sample is None else "the interval assuming no bias"
     notes = [
+        summaries.opposite_sign(record, found),
         f"Mean effect {numbers.during(record, *found.ends)}.",
         f"{summaries.ASSUMPTIONS[found.kind]} (Rambachan and Roth 2023).",
         *study.cautions(record, [*record.notices, *found.notices], affected),
     ]
     finding = summaries.breakdown(found)
     subtitle = [finding, f"Breakdown at M = {summaries.bound(found.breakdown)}."]
+    if found.opposite_bounds:
+        subtitle = [
+            "At small M the interval has the opposite sign to the estimate.",
+            "Sign reversed.",
+        ]
     title = style.heading(frame, f"Robust intervals: {found.kind.replace('_', ' ')}", [subtitle])
     return legend.assemble(frame, layers, keys, notes, title, f"Robust intervals. {finding}")

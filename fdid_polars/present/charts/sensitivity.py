@@ -22,7 +22,7 @@ def sensitivity_chart(analysis: Analysis, margins: Any, frame: Frame) -> alt.Lay
     table, theme, scaled = analysis.sensitivity(margins, None), frame.theme, frame.theme.scaled
     x = alt.X(
         "margin:Q",
-        title=style.axis_title(frame, frame.x_title, "Margin of the reference band", frame.width),
+        title=style.axis_title(frame, frame.x_title, analysis.shape.margin_title, frame.width),
         scale=alt.Scale(nice=False),
         axis=style.axis(frame, tickCount=6),
     )
@@ -40,7 +40,7 @@ def sensitivity_chart(analysis: Analysis, margins: Any, frame: Frame) -> alt.Lay
         for name, dash in zip(verdicts.STRICT_FIRST, ((1, 0), (scaled(4), scaled(3))), strict=True):
             label = f"{test}, {verdicts.LOWER_NAMES[name]}"
             rows = table.filter(verdict=name).select(margin="lower", p=column, series=pl.lit(label))
-            if rows["p"].is_null().all():
+            if rows["p"].is_null().all() or name not in verdicts.in_full(analysis):
                 continue
             keys.append(legend.Key(label, legend.LINE, stroke=colour, width=scaled(2), dash=dash))
             tips = [alt.Tooltip("margin:Q", format=style.NUMBER), alt.Tooltip("p:Q", format=".3f")]
@@ -49,13 +49,17 @@ def sensitivity_chart(analysis: Analysis, margins: Any, frame: Frame) -> alt.Lay
     level = f"{numbers.percent(analysis.alpha)} level"
     keys.append(legend.Key(level, legend.LINE, stroke=MUTED, width=theme.scaled(0.7)))
     rule = alt.Chart(pl.DataFrame({"p": [analysis.alpha]})).mark_rule(aria=False, **keys[-1].line)
-    kind = analysis.band.kind
-    centre = "zero" if kind in ("none", "fixed") else f"the centre of the {kind} band"
-    notes = [
+    shape = analysis.shape
+    centre = f"the centre of the {shape.kind} band" if shape.is_estimated else "zero"
+    reading = (
         "Where both lines of a verdict lie below the level, the band is validated and an effect "
-        "remains.",
-        *study.cautions(analysis.curve.record, analysis.notices, "Fang and Liebl's bands"),
-    ]
+        "remains."
+    )
     subtitle = [f"Equal margins below and above {centre}.", "Equal margins either way."]
+    if shape.is_self_sized:
+        reading = "An effect remains where the line lies below the level."
+        subtitle = [analysis.headline, f"As multiples of the {shape.kind} band's width."]
+    affected = "pointwise intervals" if shape.is_self_sized else "Fang and Liebl's bands"
+    notes = [reading, *study.cautions(analysis.curve.record, analysis.notices, affected)]
     title = style.heading(frame, "Sensitivity to the margins", [subtitle])
     return legend.assemble(frame, [rule.encode(y), *layers], keys, notes, title, "p-values")

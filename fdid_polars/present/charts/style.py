@@ -15,6 +15,7 @@ from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.phrases import argument, either
 from fdid_polars.base.record import Record
 from fdid_polars.present.charts.frame import INK, MUTED, Frame, Words, chosen
+from fdid_polars.present.words import names
 
 NUMBER = ".4~g"
 TICK = ".6~g"
@@ -92,7 +93,8 @@ def time_axis(record: Record, frame: Frame, pad: float) -> alt.X:
     if (times == times.round()).all():
         options["tickMinStep"] = 1
     if frame.calendar:
-        name, options = str(record.settings.get("time")), _calendar_ticks(record, frame)
+        options = _calendar_ticks(record, frame)
+        name = names.label(record, str(record.settings.get("time")))
     return alt.X(
         "time:Q",
         title=axis_title(frame, frame.x_title, name, frame.width),
@@ -101,18 +103,15 @@ def time_axis(record: Record, frame: Frame, pad: float) -> alt.X:
     )
 
 
-def effect_axis(frame: Frame, name: str, field: str) -> alt.Y:
+def effect_axis(frame: Frame, name: str, field: str, limits: Any = alt.Undefined) -> alt.Y:
+    """``limits``, a pair or an expression, replace the range of the data."""
     count = max(int(frame.height / frame.theme.scaled(45)), 3)
     return alt.Y(
         f"{field}:Q",
         title=axis_title(frame, frame.y_title, name, frame.height),
-        scale=alt.Scale(padding=frame.theme.scaled(18), nice=False),
+        scale=alt.Scale(padding=frame.theme.scaled(18), nice=False, domainRaw=limits),
         axis=axis(frame, tickCount=count, description="Estimate"),
     )
-
-
-def effect_name(outcome: str | None) -> str:
-    return f"Effect on {outcome}" if outcome else "Estimate"
 
 
 def _calendar_ticks(record: Record, frame: Frame) -> dict[str, Any]:

@@ -31,7 +31,10 @@ function when(beyond) {
 }
 function sentence(view, name) {
   if (!view.signal("chosen")) return "This band needs a period before the date; move it later.";
-  const {testable, post, pre} = view.signal("band")[name];
+  const band = view.signal("band");
+  // Fang and Liebl have no verdict on a band that sizes itself; its headline takes that line.
+  if (band.self_sized && name == "published") return band.headline;
+  const {testable, post, pre} = band[name];
   const sides = {above: "positive", below: "negative"};
   const effects = Object.keys(sides)
     .filter((side) => testable && post["widest_" + side] > view.signal(side))
@@ -42,7 +45,9 @@ function sentence(view, name) {
   const effect = !testable ? WORDS.no_claim
     : effects.length ? "significant " + effects.join(", and ") : WORDS.no_effect;
   const validated = pre && Object.keys(sides).every((s) => pre["widest_" + s] < view.signal(s));
-  const tail = view.signal("kind") == "none" ? "" : "; " + WORDS.validation[validated];
+  const checked = view.signal("kind") != "none" && !band.self_sized;
+  const tail = checked ? "; " + WORDS.validation[validated]
+    : band.self_sized && testable ? WORDS.beyond : "";
   return `${WORDS.names[name]}: ${effect}${tail}.`;
 }
 function setUp(view) {
@@ -50,10 +55,10 @@ function setUp(view) {
     for (const name in WORDS.names) {
       const line = document.getElementById(name);
       line.textContent = sentence(view, name);
-      line.style.fontWeight = view.signal("verdict") == name ? "bold" : "normal";
+      line.style.fontWeight = view.signal("shown") == name ? "bold" : "normal";
     }
   };
-  for (const control of ["kind", "lower", "upper", "date", "verdict"]) {
+  for (const control of ["kind", "lower", "upper", "multiple", "date", "verdict"]) {
     view.addSignalListener(control, () => view.runAfter(update));
   }
   update();
@@ -66,7 +71,8 @@ def explorer_page(analysis: Analysis, title: str | None) -> str:
     heading = title or study.heading(record, "Honest event study")
     notes = [
         "Margins are distances from the band's centre; a fixed band's centre is zero. The date "
-        "applies to anticipation and combined bands. The verdict in bold is the one drawn.",
+        "applies to anticipation and combined bands. A drift band takes only its multiple, and "
+        "has only the strict verdict. The verdict in bold is the one drawn.",
         "The verdicts hold for a band chosen on its merits, not for the one that "
         "gives the nicest result.",
     ]
@@ -79,6 +85,7 @@ def explorer_page(analysis: Analysis, title: str | None) -> str:
         "leads": numbers.leads(record),
         "no_claim": verdicts.NO_CLAIM,
         "no_effect": verdicts.NO_EFFECT,
+        "beyond": verdicts.BEYOND,
         "validation": verdicts.VALIDATION,
     }
     lines = "".join(f'<div id="{name}"></div>' for name in verdicts.STRICT_FIRST)

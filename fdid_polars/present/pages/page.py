@@ -36,6 +36,7 @@ dt { font-weight: bold; } dd { margin: 0 0 0.5rem; }
 .plain table { border-collapse: collapse; font-size: 12px; font-variant-numeric: tabular-nums; }
 .plain th, .plain td { padding: 2px 8px; text-align: right; border-bottom: 1px solid #ddd; }
 .sample td:nth-child(-n+2), .sample th:nth-child(-n+2) { text-align: left; }
+.sample td:first-child { overflow-wrap: anywhere; }
 figure .vega-embed { max-width: 100%; box-sizing: border-box; }
 figure svg.marks { max-width: 100%; height: auto; }
 .vega-bindings { margin-top: 1rem; } .vega-bind { margin: 0.3rem 0; }

@@ -6,8 +6,10 @@ from html import escape
 from typing import Any
 
 import altair as alt
+import polars as pl
 
 from fdid_polars.base.errors import FdidError
+from fdid_polars.base.provenance import Provenance
 from fdid_polars.base.record import Record
 from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import Analysis
@@ -18,8 +20,8 @@ from fdid_polars.present.charts.frame import Frame, Style
 from fdid_polars.present.charts.robust import robust_chart
 from fdid_polars.present.pages.page import page, slot
 from fdid_polars.present.tables import markup
-from fdid_polars.present.tables.layout import single_table
-from fdid_polars.present.words import bands, numbers, study, summaries, verdicts
+from fdid_polars.present.tables.layout import TableOptions, single_table
+from fdid_polars.present.words import bands, finding, numbers, study, summaries, verdicts
 from fdid_polars.present.words.terms import TERMS
 
 _SOURCES = (
@@ -43,6 +45,7 @@ def report_page(
     analysis: Analysis,
     found: Digest,
     chart: alt.LayerChart,
+    verdict: str,
     caption: str,
     title: str | None,
     style: Style,
@@ -52,29 +55,35 @@ def report_page(
     terms = "".join(f"<dt>{term}</dt><dd>{escape(text)}</dd>" for term, text in TERMS.items())
     warnings = [notice.text for notice in found.notices]
     sections = {
-        "Finding": _finding(analysis) + figures.add(chart, caption),
+        "Finding": _finding(analysis, found, verdict) + figures.add(chart, caption),
         "Warnings": html.bullets(warnings) * bool(warnings),
-        "Estimates and bands": markup.html(single_table(found.column, "", None)),
+        "Estimates and bands": markup.html(
+            single_table(found.column, TableOptions(title=""), verdict)
+        ),
         "In one number": html.bullets(summaries.single_numbers(found)),
         "Other bounds on the bias": _robustness(record, found, figures),
         "Covariate balance": _balance(record, figures),
         "Sample": _sample(record),
+        "Provenance": _provenance(record.provenance),
         "Terms": f"<dl>{terms}</dl>{html.paragraphs([_SOURCES])}",
     }
     body = "".join(f"<h2>{name}</h2>{part}" for name, part in sections.items() if part)
     return page(heading, f"<h1>{escape(heading)}</h1>{body}", figures.specs)
 
 
-def _finding(analysis: Analysis) -> str:
+def _finding(analysis: Analysis, found: Digest, verdict: str) -> str:
     boxes = "".join(
         f'<div class="verdict">{html.verdict(analysis, name)}</div>'
-        for name in verdicts.told(analysis, "strict")
+        for name in verdicts.told(analysis, verdict)
     )
     agreement = verdicts.agreement(analysis)
-    if not verdicts.differ(analysis):
+    if agreement and not verdicts.differ(analysis):
         agreement = "Fang and Liebl's tests, as published, give the same verdict."
     level = f"Tests are at the {numbers.percent(analysis.alpha)} level."
-    lines = [f"{agreement} {level} {bands.reference_band(analysis)}"]
+    lines = [
+        finding.size(found.column, analysis),
+        f"{agreement} {level} {bands.reference_band(analysis)}".strip(),
+    ]
     return f'<div class="beside">{boxes}</div>{html.paragraphs(lines)}'
 
 
@@ -101,9 +110,27 @@ def _balance(record: Record, figures: _Figures) -> str:
     )
 
 
+def _provenance(provenance: Provenance | None) -> str:
+    if provenance is None:
+        return ""
+    options = [
+        f"{name}={value!r}" for name, value in provenance.options.items() if value not in (None, ())
+    ]
+    words = f"Fitted by fdid-polars {provenance.version}, with {', '.join(options)}."
+    sources = pl.DataFrame(
+        [(one.location, one.version, one.files, one.size) for one in provenance.sources],
+        schema={"source": pl.String, "version": pl.String, "files": pl.Int64, "bytes": pl.Int64},
+        orient="row",
+    )
+    sources = sources.select(column for column in sources if column.is_not_null().any())
+    listing = f'<div class="plain sample">{html.table(sources)}</div>' * bool(provenance.sources)
+    return html.paragraphs([words]) + listing
+
+
 def _sample(record: Record) -> str:
     if not record.sample:
-        return html.paragraphs(["The estimates were made elsewhere, so the sample is not known."])
+        known = study.sample(record) or "The sample is not known."
+        return html.paragraphs([f"The estimates were made elsewhere. {known}"])
     noun, totals = f"{study.noun(record)}s", tables.sample_totals(record)
     totals = totals.select(column for column in totals if column.is_not_null().any())
     content = html.table(totals.rename({"units": noun}, strict=False))

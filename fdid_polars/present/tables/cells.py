@@ -17,6 +17,7 @@ class Number:
     digits: int = 0
     parentheses: bool = False
     span: int = 1
+    stars: str = ""
 
     @property
     def text(self) -> str:
@@ -26,7 +27,7 @@ class Number:
     @property
     def aligned(self) -> str:
         """Set flush right in a fixed-width font, its point lines up with that of an error."""
-        return self.text + " " * (not self.parentheses)
+        return self.text + (self.stars or " " * (not self.parentheses))
 
 
 Cell = Text | Number

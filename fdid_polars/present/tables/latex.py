@@ -142,7 +142,8 @@ def _row(row: Row, room: int, spanning: str) -> str:
 def _cell(cell: Cell, room: int) -> str:
     if isinstance(cell, Number):
         # Set flush right, the points line up once every number ends as wide as a parenthesis.
-        return cell.text.replace("-", "$-$") + r"\phantom{)}" * (not cell.parentheses)
+        stars = rf"\rlap{{$^{{{cell.stars}}}$}}" * bool(cell.stars)
+        return cell.text.replace("-", "$-$") + stars + r"\phantom{)}" * (not cell.parentheses)
     lines = _wrapped(cell, room)
     stacked = r"\\".join(map(escape, lines))
     return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}" if lines[1:] else stacked

@@ -16,6 +16,7 @@ TABLE_STYLE = """
 .publication tr > :first-child, .publication td[colspan] { text-align: left; }
 .publication th[colspan] { text-align: center; }
 .publication .number::after { content: ")"; visibility: hidden; }
+.publication sup { display: inline-block; width: 0; line-height: 0; }
 .notes { font-size: 12px; max-width: 48rem; }
 """
 
@@ -62,7 +63,7 @@ def html_page(table: Table) -> str:
 
 def _markdown_cell(cell: Cell) -> str:
     if isinstance(cell, Number):
-        return cell.aligned
+        return cell.aligned.replace("*", r"\*")
     return _markdown_text(cell.text)
 
 
@@ -74,6 +75,7 @@ def _rows(rows: list[Row], tag: str) -> str:
     def element(cell: Cell) -> str:
         padded = isinstance(cell, Number) and not cell.parentheses
         attributes = f' colspan="{cell.span}"' * (cell.span > 1) + ' class="number"' * padded
-        return f"<{tag}{attributes}>{escape(cell.text)}</{tag}>"
+        stars = f"<sup>{cell.stars}</sup>" if isinstance(cell, Number) and cell.stars else ""
+        return f"<{tag}{attributes}>{escape(cell.text)}{stars}</{tag}>"
 
     return "".join(f"<tr>{''.join(map(element, row))}</tr>\n" for row in rows)

@@ -58,6 +58,8 @@ def _write_table(book: Any, table: Table) -> None:
 
 def _number_format(cell: Number) -> str:
     figures = "#,##0" + ("." + "0" * cell.digits) * bool(cell.digits)
+    if cell.stars:
+        return f'{figures}"{cell.stars}"'
     return f"({figures})" if cell.parentheses else f"{figures}_)"
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from fdid_polars.base.record import Record
-from fdid_polars.inference import reference
 from fdid_polars.inference.analysis import Analysis
 from fdid_polars.present.words import bands, numbers, study, verdicts
 
@@ -20,7 +19,7 @@ def study_caption(record: Record, alpha: float) -> str:
 
 
 def result_caption(analysis: Analysis, verdict: str, pointwise: bool) -> str:
-    record = analysis.curve.record
+    record, told = analysis.curve.record, verdicts.told(analysis, verdict)
     return paragraph(
         [
             *study.basis(record),
@@ -29,13 +28,26 @@ def result_caption(analysis: Analysis, verdict: str, pointwise: bool) -> str:
             _simultaneous_band(analysis, verdict),
             bands.reference_band(analysis),
             _equivalence_limits(analysis, verdict),
-            *(verdicts.one_line(analysis, name) for name in verdicts.told(analysis, verdict)),
+            verdicts.whose_bands(verdict) * (len(told) > 1),
+            *(verdicts.one_line(analysis, name) for name in told),
+            analysis.headline,
             *result_cautions(analysis, verdict),
         ]
     )
 
 
 def result_cautions(analysis: Analysis, verdict: str, limits_drawn: bool = True) -> list[str]:
+    """The doubts, and then what a reader needs to make sense of the bands."""
+    explanations = [bands.relative(analysis, verdict)]
+    if analysis.verdicts[verdict].validation_critical_value == 0 and limits_drawn:
+        explanations.append(
+            "Fang and Liebl's equivalence test has no limits to draw here: it holds the curve "
+            "itself against the reference band."
+        )
+    return [*result_doubts(analysis, verdict), *filter(None, explanations)]
+
+
+def result_doubts(analysis: Analysis, verdict: str) -> list[str]:
     record, found = analysis.curve.record, analysis.verdicts[verdict]
     corrected = verdict == "strict" and record.small_sample is not None
     affected = "pointwise intervals" if corrected else "intervals and bands"
@@ -43,12 +55,7 @@ def result_cautions(analysis: Analysis, verdict: str, limits_drawn: bool = True)
     if found.relevance_p_value is None:
         reason = verdicts.no_claim_reason(analysis, verdict)
         cautions.append(f"The effect has no simultaneous band: {reason}.")
-    cautions += [bands.relative(analysis, verdict), verdicts.tested_range(analysis, verdict)]
-    if found.validation_critical_value == 0 and limits_drawn:
-        cautions.append(
-            "Fang and Liebl's equivalence test has no limits to draw here: it holds the curve "
-            "itself against the reference band."
-        )
+    cautions.append(verdicts.tested_range(analysis, verdict))
     return [caution for caution in cautions if caution]
 
 
@@ -76,7 +83,7 @@ def _simultaneous_band(analysis: Analysis, verdict: str) -> str:
         f"The {bands.simultaneous_name(analysis.alpha)} holds in all the periods that it covers "
         f"at once ({method}), and uses {verdicts.errors(analysis, verdict)}."
     )
-    against = "zero" if analysis.band.kind == "none" else "the reference band"
+    against = "the reference band" if analysis.has_band else "zero"
     bar = f" A bar along the bottom marks where it clears {against}."
     return text + bar * analysis.verdicts[verdict].significant
 
@@ -84,7 +91,7 @@ def _simultaneous_band(analysis: Analysis, verdict: str) -> str:
 def _equivalence_limits(analysis: Analysis, verdict: str) -> str:
     if not analysis.verdicts[verdict].validation_critical_value:
         return ""
-    end = reference.validation_end(analysis.band, analysis.curve)
+    end = analysis.shape.end
     return (
         f"The dotted limits up to event time {end:g} belong to an equivalence test at the "
         f"{numbers.percent(analysis.alpha)} level, and are not a confidence band: the reference "

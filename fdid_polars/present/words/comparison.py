@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from fdid_polars.inference.digest import Column
-from fdid_polars.present.words import bands, caption, numbers, study, verdicts
+from fdid_polars.present.words import bands, caption, names, numbers, study, verdicts
 
 
 def heading(columns: Mapping[str, Column]) -> str:
-    outcomes = {column.curve.record.outcome for column in columns.values()}
+    outcomes = {names.outcome(column.curve.record) for column in columns.values()}
     shared = outcomes.pop() if len(outcomes) == 1 else None
     return f"Event studies of {shared}" if shared else "Event studies"
 
@@ -20,10 +20,10 @@ def merged(sentences: Mapping[str, Sequence[str]]) -> list[str]:
         for sentence in dict.fromkeys(filter(None, own)):
             holders.setdefault(sentence, []).append(name)
     groups: dict[tuple[str, ...], list[str]] = {tuple(sentences): []}
-    for sentence, names in holders.items():
-        groups.setdefault(tuple(names), []).append(sentence)
+    for sentence, held_by in holders.items():
+        groups.setdefault(tuple(held_by), []).append(sentence)
     shared = groups.pop(tuple(sentences))
-    return shared + [f"({numbers.series(names)}) {' '.join(own)}" for names, own in groups.items()]
+    return shared + [f"({numbers.series(who)}) {' '.join(own)}" for who, own in groups.items()]
 
 
 def findings(columns: Mapping[str, Column], verdict: str) -> list[str]:
@@ -32,7 +32,7 @@ def findings(columns: Mapping[str, Column], verdict: str) -> list[str]:
         name: [study.adjustment(column.curve.record), *_verdicts_and_cautions(column, verdict, 1)]
         for name, column in columns.items()
     }
-    return [_whose_bands(columns, verdict), *merged(notes)]
+    return [*_whose_bands(columns, verdict), *merged(notes)]
 
 
 def comparison_caption(columns: Mapping[str, Column], verdict: str, pointwise: bool) -> str:
@@ -49,7 +49,7 @@ def comparison_caption(columns: Mapping[str, Column], verdict: str, pointwise: b
         name: [*_basis(column), *_verdicts_and_cautions(column, verdict)]
         for name, column in columns.items()
     }
-    return " ".join(filter(None, [*marks, _whose_bands(columns, verdict), *merged(notes)]))
+    return " ".join(filter(None, [*marks, *_whose_bands(columns, verdict), *merged(notes)]))
 
 
 def _basis(column: Column) -> list[str]:
@@ -57,15 +57,19 @@ def _basis(column: Column) -> list[str]:
     return [*study.basis(column.curve.record), *band]
 
 
-def _whose_bands(columns: Mapping[str, Column], verdict: str) -> str:
-    return verdicts.whose_bands(verdict) * any(column.analysis for column in columns.values())
+def _whose_bands(columns: Mapping[str, Column], verdict: str) -> list[str]:
+    honest = {name: column for name, column in columns.items() if column.analysis}
+    return merged(
+        {name: [verdicts.whose_bands(one.shown(verdict))] for name, one in honest.items()}
+    )
 
 
 def _verdicts_and_cautions(column: Column, verdict: str, brevity: int = 0) -> list[str]:
     record, analysis = column.curve.record, column.analysis
     if analysis is None:
         return study.cautions(record, record.notices)
+    verdict = column.shown(verdict)
     lines = [
         verdicts.one_lines(analysis, name)[brevity] for name in verdicts.told(analysis, verdict)
     ]
-    return lines + caption.result_cautions(analysis, verdict, limits_drawn=False)
+    return [*lines, analysis.headline, *caption.result_cautions(analysis, verdict, False)]

@@ -2,36 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from fdid_polars.base.number_words import figure as figure
+from fdid_polars.base.number_words import margin as margin
+from fdid_polars.base.number_words import p_value as p_value
+from fdid_polars.base.number_words import percent as percent
 from fdid_polars.base.record import Record
 from fdid_polars.inference.verdicts import Span
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
-
-
-def figure(value: float) -> str:
-    """Three digits, and no exponent for an amount in the thousands."""
-    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
-
-
-def p_value(value: float) -> str:
-    if value > 0.999:
-        return "p > 0.999"
-    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
-
-
-def margin(value: float, up: bool) -> str:
-    """Three digits, rounded so that the printed margin does what its sentence says."""
-    if value <= 0:
-        return "0"
-    step = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return figure((math.floor(value / step) + up) * step)
 
 
 def series(words: Sequence[str], most: int = 12) -> str:

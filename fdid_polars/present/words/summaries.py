@@ -6,12 +6,10 @@ import math
 from collections.abc import Callable
 
 from fdid_polars.base.errors import FdidError
-from fdid_polars.base.phrases import counted
 from fdid_polars.base.record import Record
 from fdid_polars.inference.averages import Average
 from fdid_polars.inference.digest import Digest, Robustness
-from fdid_polars.inference.pretrend import PretrendTest
-from fdid_polars.present.words import numbers, study
+from fdid_polars.present.words import names, numbers, study
 
 ASSUMPTIONS = {
     "relative_magnitudes": "From one period to the next, the bias moves by at most M times its "
@@ -27,8 +25,8 @@ def single_numbers(found: Digest, reason: Reason = str) -> list[str]:
     column, record = found.column, found.column.curve.record
     when = numbers.during(record, *column.ends)
     allowance = "with the strict verdict's errors"
-    if column.analysis is not None and column.analysis.band.kind != "none":
-        allowance = f"net of the reference band's centre, allowing for its margins and {allowance}"
+    if column.analysis is not None and column.analysis.has_band:
+        allowance = f"net of the reference band's centre, allowing for its width and {allowance}"
     parts = {
         f"Average effect {when}": found.average,
         f"Honest average, {allowance}": found.honest_average,
@@ -42,9 +40,9 @@ def single_numbers(found: Digest, reason: Reason = str) -> list[str]:
         if isinstance(part, FdidError):
             lines.append(f"{name}: none. {reason(part)}")
         elif isinstance(part, Average):
-            lines.append(f"{name}: {_average(part, column.alpha)}.")
+            lines.append(f"{name}: {part._figures}.")
         elif part is not None:
-            lines.append(f"{name}: {_pretrend(part)}")
+            lines.append(repr(part))
     return lines
 
 
@@ -55,7 +53,7 @@ def restriction(kind: str) -> str:
 def robustness(record: Record, found: Robustness) -> list[str]:
     level, when = numbers.percent(1 - found.alpha), numbers.during(record, *found.ends)
     return [
-        breakdown(found),
+        " ".join(filter(None, [breakdown(found), opposite_sign(record, found)])),
         f"{ASSUMPTIONS[found.kind]}. Below are {level} intervals for the mean effect {when}.",
     ]
 
@@ -68,6 +66,17 @@ def breakdown(found: Robustness) -> str:
     return f"The interval excludes zero up to M = {bound(found.breakdown)}, the breakdown value."
 
 
+def opposite_sign(record: Record, found: Robustness) -> str:
+    """Taking out a steep earlier trend can turn the effect round, which a reader must be told."""
+    if not (bounds := found.opposite_bounds):
+        return ""
+    where = f"At M = {bounds[0]:g}" if len(bounds) == 1 else f"Up to M = {bounds[-1]:g}"
+    return (
+        f"{where} the interval has the opposite sign to the estimate "
+        f"({names.amount(record, found.estimate)}): that comes from carrying on the earlier trend."
+    )
+
+
 def bound(value: float) -> str:
     return "infinity" if math.isinf(value) else numbers.margin(value, up=False)
 
@@ -77,19 +86,4 @@ def balance_basis(record: Record) -> str:
     return (
         "Treated less control means in the first period after treatment, in standard "
         f"deviations{over}."
-    )
-
-
-def _average(found: Average, alpha: float) -> str:
-    p = "" if found.p_value is None else f", {numbers.p_value(found.p_value)}"
-    return (
-        f"{numbers.figure(found.estimate)} ({numbers.percent(1 - alpha)} interval "
-        f"{numbers.figure(found.lower)} to {numbers.figure(found.upper)}{p})"
-    )
-
-
-def _pretrend(test: PretrendTest) -> str:
-    return (
-        f"{numbers.p_value(test.p_value)} for no effect in the {counted(test.periods, 'period')} "
-        "before the reference. Passing it validates nothing: noisy estimates pass it too."
     )

@@ -8,8 +8,11 @@ TERMS = {
     "Simultaneous band": "A confidence band that holds in all tested periods at once, so it can "
     "be read wherever one likes. Fang and Liebl call it the sup band.",
     "Reference band": "The bias that is allowed for, from anticipation or a differing trend: a "
-    "centre, and margins below and above it. It is the researcher's choice, and belongs before "
-    "the results.",
+    "centre, and margins below and above it. It is the researcher's choice, to be made before "
+    "seeing the results.",
+    "Drift band": "A reference band that takes its width from the earlier periods. It assumes that "
+    "no later step of the bias exceeds a multiple of the largest earlier step that the estimates "
+    "cannot rule out, so it widens with time.",
     "Significant effect": "The periods in which the simultaneous band lies wholly outside the "
     "reference band, or clear of zero if there is none. Fang and Liebl call them a span.",
     "Equivalence test limits": "Before treatment there is no effect, so the estimates measure the "

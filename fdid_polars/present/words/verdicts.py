@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from fdid_polars.base.record import Record
-from fdid_polars.inference.analysis import Analysis
-from fdid_polars.inference.verdicts import Span, Verdict
+from fdid_polars.inference.analysis import STRICT, Analysis
+from fdid_polars.inference.verdicts import SIGNS, Span, Verdict
 from fdid_polars.present.words import numbers, study
 
 # "Published" would sound like the finding of the study that the data come from.
@@ -12,9 +12,9 @@ NAMES = {"strict": "Strict verdict", "published": "Fang-Liebl verdict"}
 LOWER_NAMES = {"strict": "strict verdict", "published": "Fang-Liebl verdict"}
 STRICT_FIRST = tuple(NAMES)
 RUNS_IN_A_LINE = 3
-SIGNS = {1: "positive", -1: "negative"}
 NO_CLAIM = "no claim about the effect"
 NO_EFFECT = "no significant effect"
+BEYOND = " beyond the bias allowed for"
 VALIDATION = {
     True: "reference band validated",
     False: "reference band not validated",
@@ -46,12 +46,19 @@ def effect(record: Record, verdict: Verdict, most: int = 12) -> str:
     return f"significant {', and '.join(phrases)}" if phrases else NO_EFFECT
 
 
+def is_checked(analysis: Analysis) -> bool:
+    """Whether there is a band for the earlier periods to validate."""
+    return analysis.has_band and not analysis.shape.is_self_sized
+
+
 def one_lines(analysis: Analysis, name: str) -> list[str]:
     """The verdict in one sentence, and then ever more briefly for where that does not fit."""
     verdict, record = analysis.verdicts[name], analysis.curve.record
     signs = " and ".join(by_sign(verdict))
     bare = f"{signs} effect" if signs else effect(record, verdict)
-    tail = "" if analysis.band.kind == "none" else f"; {VALIDATION[verdict.validated]}"
+    tail = f"; {VALIDATION[verdict.validated]}" if is_checked(analysis) else ""
+    if analysis.shape.is_self_sized and verdict.relevance_p_value is not None:
+        tail = BEYOND
     short = NAMES[name].removesuffix(" verdict"), tail.replace("reference ", "")
     finding = effect(record, verdict, RUNS_IN_A_LINE)
     return [
@@ -73,14 +80,23 @@ def in_a_cell(analysis: Analysis, name: str) -> str:
 
 def differ(analysis: Analysis) -> bool:
     """Whether a reader would be told something else by the other verdict."""
+    if analysis.shape.is_self_sized:
+        return False
     record = analysis.curve.record
     effects = {effect(record, verdict, 10**6) for verdict in analysis.verdicts.values()}
     return analysis.differ or len(effects) > 1
 
 
 def told(analysis: Analysis, drawn: str) -> list[str]:
-    """The drawn verdict, and the other if it differs."""
-    return [drawn, other(drawn)][: 1 + differ(analysis)]
+    """The drawn verdict, and the other if it differs, unless the strict one was settled on."""
+    is_settled = drawn == "strict" and analysis.verdict == "strict"
+    return [drawn, other(drawn)] if differ(analysis) and not is_settled else [drawn]
+
+
+def in_full(analysis: Analysis) -> list[str]:
+    """Every verdict that the band has, the shown one first."""
+    shown = analysis.shown(STRICT)
+    return [shown] if analysis.shape.is_self_sized else [shown, other(shown)]
 
 
 def whose_bands(name: str) -> str:
@@ -89,20 +105,25 @@ def whose_bands(name: str) -> str:
 
 def findings(analysis: Analysis, name: str) -> list[str]:
     lines = [part(analysis, name) for part in (_after_treatment, tested_range, _before_treatment)]
-    return [*filter(None, lines), f"It uses {errors(analysis, name)}."]
+    return [*filter(None, [analysis.headline, *lines]), f"It uses {errors(analysis, name)}."]
 
 
 def errors(analysis: Analysis, name: str) -> str:
     record = analysis.curve.record
     kind = study.errors_kind(record)
     if record.small_sample is None or (name == "published" and kind == "sandwich"):
-        return "the study's standard errors" + f" ({kind})" * bool(record.settings)
+        own = "" if study.is_imported(record) else f" ({study.errors_name(record)})"
+        return f"the study's standard errors{own}"
     if record.small_sample.kind == "pooled":
         return "pooled errors, which assume that treated clusters are as noisy as the controls"
-    return "jackknife errors, which hold with few clusters"
+    if record.small_sample.kind == "jackknife":
+        return "jackknife errors, which hold with few clusters"
+    return f"the study's standard errors ({study.errors_name(record)})"
 
 
 def agreement(analysis: Analysis) -> str:
+    if analysis.shape.is_self_sized:
+        return ""
     if analysis.differ:
         return (
             "The verdicts differ. Rely on the strict one: Fang and Liebl's tests can reject a true "
@@ -113,20 +134,24 @@ def agreement(analysis: Analysis) -> str:
     return "The verdicts agree."
 
 
-def _after_treatment(analysis: Analysis, name: str) -> str:
-    verdict, has_band = analysis.verdicts[name], analysis.band.kind != "none"
+def effect_sentence(analysis: Analysis, name: str) -> str:
+    verdict = analysis.verdicts[name]
     finding = effect(analysis.curve.record, verdict)
     finding = finding[0].upper() + finding[1:]
     if verdict.relevance_p_value is None:
         return f"{finding}: {no_claim_reason(analysis, name)}."
-    beyond = (", beyond" if verdict.significant else " beyond") + " the bias allowed for"
-    finding += f"{beyond * has_band} ({numbers.p_value(verdict.relevance_p_value)})."
-    if verdict.largest_margin is None:
+    beyond = "," * verdict.significant + BEYOND
+    return f"{finding}{beyond * analysis.has_band} ({numbers.p_value(verdict.relevance_p_value)})."
+
+
+def _after_treatment(analysis: Analysis, name: str) -> str:
+    verdict, finding = analysis.verdicts[name], effect_sentence(analysis, name)
+    if verdict.largest_margin is None or analysis.headline:
         return finding
     limit = numbers.margin(verdict.largest_margin, up=False)
     if not verdict.significant:
-        return f"{finding} It would take a narrower band, with margins under {limit}, to find one."
-    allowance = "with margins" if has_band else "if a bias is allowed for,"
+        return f"{finding} Only a narrower band, with margins under {limit}, would leave one."
+    allowance = "with margins" if analysis.has_band else "if a bias is allowed for,"
     return f"{finding} Some effect remains {allowance} of up to {limit} either way."
 
 
@@ -140,29 +165,34 @@ def no_claim_reason(analysis: Analysis, name: str) -> str:
 
 
 def tested_range(analysis: Analysis, name: str) -> str:
-    """Empty unless few clusters leave some periods after treatment untested."""
+    """Empty unless few clusters leave some times after treatment untested."""
     tests = analysis.tests[name]
-    if not any(notice.code == "thin_event_times" for notice in tests.notices):
-        return ""
-    when = numbers.during(analysis.curve.record, *tests.relevance.segment.knots[[0, -1]])
-    return f"The effect is tested only {when}: too few clusters inform the other periods."
+    codes = {notice.code for notice in tests.notices}
+    if "thin_event_times" in codes:
+        when = numbers.during(analysis.curve.record, *tests.relevance.segment.knots[[0, -1]])
+        return f"The effect is tested only {when}: too few clusters inform the other periods."
+    if "event_times_only" in codes:
+        return "With so few clusters, only the observed periods are tested, and not the spline."
+    return ""
 
 
 def _before_treatment(analysis: Analysis, name: str) -> str:
     verdict = analysis.verdicts[name]
-    if analysis.band.kind == "none":
+    if analysis.shape.is_self_sized and verdict.validated is False:
+        return "The reference band allows for less than the earlier periods leave possible."
+    if not is_checked(analysis):
         return ""
     if verdict.equivalence_p_value is None or verdict.smallest_margins is None:
         return "The reference band cannot be tested on the estimates before treatment."
     lower, upper = (numbers.margin(one, up=True) for one in verdict.smallest_margins)
-    p, margins = numbers.p_value(verdict.equivalence_p_value), f"{lower} below and {upper} above"
-    if verdict.validated:
-        return (
-            f"The reference band is validated ({p}): before treatment, the bias stays inside it. "
-            f"That holds for any margins over {margins}."
-        )
+    p = numbers.p_value(verdict.equivalence_p_value)
+    finding = (
+        f"The reference band is validated ({p}): before treatment, the bias stays inside it."
+        if verdict.validated
+        else f"The reference band is not validated ({p}): the estimates before treatment do not "
+        "show that the bias stays inside it, which is no proof of the opposite."
+    )
     return (
-        f"The reference band is not validated ({p}): the estimates before treatment do not show "
-        f"that the bias stays inside it, which is no proof of the opposite. It would take margins "
-        f"over {margins}."
+        f"{finding} The estimates rule out a bias of over {lower} below and {upper} above its "
+        "centre in those periods only: margins chosen to fit that say nothing about later ones."
     )
