@@ -47,6 +47,8 @@ def trial(seed):
         "Smoothness 0; 72 periods, 10 of 20 treated": misses(long),
         "The same, 30 of 60 treated": misses(wider),
         "That study imported, with its df": misses(imported),
+        "Smoothness 0; 24 periods, 20 of 40 treated": misses(placebo(seed, 40, 20, 24, 12, 0.5)),
+        "Smoothness 0; 72 periods, 5 of 30 treated": misses(placebo(seed, 30, 5, 72, 36, 0.5)),
         "Jackknife pre-trend test; 11 leads, 20 of 50 treated": rejects(seed, 1),
         "The same, treated 1.5 times as noisy": rejects(seed, 1.5),
         "The same, treated twice as noisy": rejects(seed, 2),

@@ -13,7 +13,7 @@ from fdid_polars.inference.curve import Curve
 from fdid_polars.inference.distributions import Student
 
 _DF_FOR_EACH_WEIGHT = 10
-_HARMLESS, _WITH_MANY_WEIGHTS = 1 / 20, 1 / 50
+_TOO_MANY, _SAFE = 1 / 12, 1 / 50
 """Weights that are in effect tuned to the estimated covariance, for each degree of freedom."""
 
 
@@ -105,11 +105,11 @@ class Smoothness:
         if df is None or not (shape := self._plain_shape()).any():
             return curve.covariance
         share = count / (count + df / _DF_FOR_EACH_WEIGHT) if curve.small else 0.0
-        if (1 - share) * count > _HARMLESS * df:
-            share = self._share_that_tunes(_WITH_MANY_WEIGHTS * df, shape, max(share, 1e-9))
+        if count > (4 if curve.small else 1):  # Fewer weights cannot fit much noise.
+            share = self._safe_share(share, shape, df)
         return np.asarray((1 - share) * curve.covariance + share * shape)
 
-    def _share_that_tunes(self, most: float, shape: Floats, least_share: float) -> float:
+    def _safe_share(self, share: float, shape: Floats, df: float) -> float:
         """Each weight that is tuned to the estimate makes the error too short by about 1 / df.
 
         As in a ridge regression, their effective number is a sum over eigenvalues.
@@ -117,10 +117,12 @@ class Smoothness:
         own, plain = (self._free @ one @ self._free.T for one in (self._curve.covariance, shape))
         ratios = np.linalg.eigvals(np.linalg.pinv(plain, hermitian=True) @ own).real.clip(0)
 
-        def excess(share: float) -> float:
-            return float(((1 - share) * ratios / ((1 - share) * ratios + share)).sum()) - most
+        def tuned(share: float) -> float:
+            return float(((1 - share) * ratios / ((1 - share) * ratios + max(share, 1e-9))).sum())
 
-        return optimize.brentq(excess, least_share, 1.0) if excess(least_share) > 0 else least_share
+        if tuned(share) <= _TOO_MANY * df:
+            return share
+        return optimize.brentq(lambda more: tuned(more) - _SAFE * df, share, 1.0)
 
     def _plain_shape(self) -> Floats:
         """Scaled to the variances before the reference."""
