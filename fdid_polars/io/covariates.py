@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -17,7 +16,6 @@ from fdid_polars.io.numbers import TRUTH_WORDS, NumberEvidence
 from fdid_polars.io.profile import MAX_LEVELS, id_text
 
 _FEW_LEVELS = 10
-_PADDED = re.compile(r"\s*0[0-9]")
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ def kind_of_text(
             return "number"
         return "date" if untyped and "word" in examples and "no date" not in examples else "levels"
     has_marks = "has ." in examples or "has ," in examples
-    are_amounts = (untyped or has_marks) and not _has_padding(values, found)
+    are_amounts = (untyped or has_marks) and "padded" not in examples
     if "word" not in examples:
         return "number" if are_amounts else "levels"
     if are_amounts or sum(value.strip().isdigit() for value in values) > _FEW_LEVELS:
@@ -66,10 +64,6 @@ def kind_of_text(
             f"{argument('categorical')} to get dummies."
         )
     return "levels"
-
-
-def _has_padding(values: Collection[str], found: NumberEvidence) -> bool:
-    return any(map(_PADDED.match, (*values, *found.examples.values())))
 
 
 def text_numbers_notice(name: str, found: NumberEvidence) -> list[Notice]:

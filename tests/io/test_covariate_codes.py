@@ -49,3 +49,9 @@ def test_amounts_in_a_text_file_stay_amounts(panel, tmp_path):
     options = {"covariates": ["share", "county"]}
     assert_same(study := fit(csv(rows, tmp_path), **options), fit(rows, **options))
     assert not study.notices
+
+
+def test_one_leading_zero_among_thousands_of_codes_is_seen(tmp_path):
+    rows = clean_panel(5000).with_columns(code=(14_999 - ID).cast(pl.String).str.zfill(5))
+    with pytest.raises(fd.FdidError, match="strata="):
+        fit(csv(rows, tmp_path), covariates="code")
