@@ -42,6 +42,7 @@ _TUNING = re.compile(
     r"|conditional_put|copy_if_not_exists|s3_allow_unsafe_rename|s3_locking_provider"
 )
 """Keys that only polars and deltalake heed."""
+_WHOLE_NUMBERS = re.compile(r"max_retries|retry_\w+_ms|file_cache_ttl")
 
 
 class StorageOptions(FrozenMapping):
@@ -64,7 +65,13 @@ class StorageOptions(FrozenMapping):
                     "polars' keys, such as 'aws_endpoint_url' and 'aws_access_key_id'"
                     f"{either(', not those of fsspec', '')}."
                 )
-        return cls({key: value for key, value in (given or {}).items() if value is not None})
+        options = cls({key: value for key, value in (given or {}).items() if value is not None})
+        for key, value in options.items():
+            if _WHOLE_NUMBERS.fullmatch(key.lower()) and not str(value).isdecimal():
+                raise ArgumentError(
+                    f"{key!r} in {argument('storage_options')} must be a whole number."
+                )
+        return options
 
     def settings(self) -> dict[str, str]:
         """Under one name for each setting, without the provider's prefix."""
@@ -80,9 +87,9 @@ class StorageOptions(FrozenMapping):
 
     def for_polars(self) -> dict[str, Any] | None:
         """Polars takes its own keys as numbers, and those of the store's client as text."""
-        own = re.compile(r"max_retries|retry_\w+_ms|file_cache_ttl")
         options = {
-            key: int(value) if own.fullmatch(key) else _text(value) for key, value in self.items()
+            key: int(value) if _WHOLE_NUMBERS.fullmatch(key) else _text(value)
+            for key, value in self.items()
         }
         return options or None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import time
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Any
@@ -21,6 +22,8 @@ _PROVIDERS = {
 }
 _SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
 _RETRIES = 2
+_CLIENT_SECONDS = 600
+_FROM_ENVIRONMENT = ("endpoint", "region", "skip_signature", "virtual_hosted_style_request")
 
 
 def in_store(path: str) -> bool:
@@ -44,14 +47,21 @@ def connect(url: str, options: StorageOptions) -> tuple[Any, str]:
         for name, value in sorted(os.environ.items())
         if name.startswith(f"{provider}_") and is_known(name)
     }
-    client = _client(provider, bucket, host, options, StorageOptions(environment))
+    age = int(time.monotonic() // _CLIENT_SECONDS)
+    client = _client(provider, bucket, host, options, StorageOptions(environment), age)
     return client, f"{bucket}{slash}{key}".rstrip("/")
 
 
 @lru_cache(maxsize=16)
 def _client(
-    provider: str, bucket: str, host: str, options: StorageOptions, environment: StorageOptions
+    provider: str,
+    bucket: str,
+    host: str,
+    options: StorageOptions,
+    environment: StorageOptions,
+    _age: int,
 ) -> Any:
+    """Kept for a while only, because the credentials of a profile expire."""
     from pyarrow import fs
 
     given, inherited = options.settings(), environment.settings()
@@ -60,7 +70,7 @@ def _client(
     if provider == "AZURE":
         return fs.AzureFileSystem(**azure_arguments(inherited | given, host))
     # The SDK finds the environment's credentials itself, and renews them.
-    place = {name: inherited[name] for name in ("endpoint", "region") if name in inherited}
+    place = {name: inherited[name] for name in _FROM_ENVIRONMENT if name in inherited}
     arguments = s3_arguments(place | given)
     if not {"region", "endpoint_override"} & arguments.keys():
         arguments["region"] = fs.resolve_s3_region(bucket)

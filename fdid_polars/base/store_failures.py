@@ -13,7 +13,7 @@ from fdid_polars.base.errors import AccessError, FdidError, FileError, OutageErr
 from fdid_polars.base.phrases import argument
 from fdid_polars.base.storage_options import StorageOptions
 
-_NAMES = re.compile(r"""\w+://\S+|'[^'\s]*'|(?<=location )\S+""")
+_NAMES = re.compile(r"""\w+://\S+|'[^'\s]*'|(location|for path) \S+|[\d.]+ ?[mµ]?s\b""")
 _DECORATION = re.compile(r"\x1b\[\d+m|↳")
 _MISSING = re.compile(
     r"(?i)\b404\b|not[ _]?found|no_?such_?(key|bucket)|does not exist|no such file"
@@ -36,7 +36,7 @@ def store_failure(
     """The error for a failed ``action`` ("read s3://..."), if its cause is one of the three."""
     cause = (options or StorageOptions()).hide_in(_DECORATION.sub("", str(error)))
     cause = " ".join(cause.split()).rstrip(".")
-    words = _NAMES.sub("", cause)  # A key may be named 404.parquet.
+    words = _NAMES.sub("", cause)  # A key may be 404.parquet, and a request take 403 ms.
     cause = cause.partition("<?xml")[0].rstrip(": ")  # A store's reply may quote the signature.
     if _REFUSED.search(words):
         return AccessError(

@@ -1,9 +1,12 @@
 """A source is what it was when it was listed: logs are obeyed, and a change is an error."""
 
+import base64
 import json
 import logging
 import os
 import pickle
+import string
+import struct
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import FrozenInstanceError
@@ -159,6 +162,37 @@ def test_a_delta_table_with_column_mapping(panel, study, engine, tmp_path, mode)
         tmp_path, rows.to_arrow(), partition_by=["start"], configuration=settings
     )
     assert_same(fit(tmp_path, outcome="log y", engine=engine, block_rows=100), study)
+
+
+def inline_deletion_vector(count):
+    """The first rows of a file, as the Delta protocol spells them: a Roaring bitmap in Z85."""
+    header = struct.pack("<IQIIIHHI", 1681511377, 1, 0, 12346, 1, 0, count - 1, 16)
+    bitmap = header + struct.pack(f"<{count}H", *range(count))
+    digits, lower, upper = string.digits, string.ascii_lowercase, string.ascii_uppercase
+    to_z85 = str.maketrans(
+        digits + upper + lower + "!#$%&()*+-;<=>?@^_`{|}~",
+        digits + lower + upper + ".-:+=^!/*?&<>()[]{}@%$#",
+    )
+    text = base64.b85encode(bitmap, pad=True).decode().translate(to_z85)
+    return {
+        "storageType": "i",
+        "pathOrInlineDv": text,
+        "sizeInBytes": len(bitmap),
+        "cardinality": count,
+    }
+
+
+def test_rows_in_a_deletion_vector_are_not_read(store, panel, stale, study, tmp_path):
+    rows, settings = pl.concat([stale.head(16), panel]), {"delta.enableDeletionVectors": "true"}
+    deltalake.write_deltalake(tmp_path, rows.rechunk().to_arrow(), configuration=settings)
+    assert fit(tmp_path).n_units == 62
+    log = tmp_path / "_delta_log" / f"{0:020}.json"
+    actions = [json.loads(line) for line in log.read_text().splitlines()]
+    (added,) = [action["add"] for action in actions if "add" in action]
+    added["deletionVector"] = inline_deletion_vector(16)
+    log.write_text("\n".join(map(json.dumps, actions)))
+    assert_same(fit(tmp_path), study)
+    assert_same(fit(store.upload(tmp_path), storage_options=store.options), study)
 
 
 @contextmanager

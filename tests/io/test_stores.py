@@ -19,6 +19,7 @@ import fdid_polars as fd
 from fdid_polars.base.files import located
 from fdid_polars.base.storage_options import StorageOptions
 from fdid_polars.base.store_clients import azure_arguments, gcs_arguments, s3_arguments
+from fdid_polars.base.store_failures import store_failure
 from fdid_polars.cli import main
 from fdid_polars.io import source
 from tests.io.checks import refusal
@@ -306,7 +307,13 @@ def test_a_misspelt_option_is_refused_before_any_request(store, url):
     options = {**store.options, "aws_endpiont": store.endpoint}
     refusal(url, "'aws_endpiont'", "Did you mean 'endpoint'", storage_options=options)
     refusal(url, "takes a dict", storage_options=SECRET)
+    refusal(url, "whole number", storage_options={**store.options, "max_retries": "many"})
     assert not store.requests
+
+
+def test_names_and_times_in_a_message_are_no_status():
+    text = "GET http://host/403.parquet in 403.1ms for key '401' - status code: 503 Slow Down"
+    assert isinstance(store_failure(OSError(text), "read it"), fd.OutageError)
 
 
 def test_polars_keys_become_pyarrows_arguments():
