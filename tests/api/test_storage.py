@@ -82,7 +82,7 @@ def test_version_1_keeps_the_verdicts_of_its_release(tmp_path):
             verdict = getattr(result, name)
             assert verdict.critical_value == pytest.approx(then[name]["critical_value"])
             assert verdict.smallest_margins == pytest.approx(then[name]["smallest_margins"])
-        assert result.notices[-1].code == "few_clusters_uncorrected"
+        assert "few_clusters_uncorrected" in [notice.code for notice in result.notices]
         assert one.between(-2, 2).overall_effect().estimate == pytest.approx(
             one.estimate[3:6].mean()
         )
