@@ -158,7 +158,7 @@ class Shape(ABC):
 
     @property
     def margin_title(self) -> str:
-        """For an axis or a slider of margins."""
+        """For an axis of margins."""
         return "Margin of the reference band"
 
     def facts(self) -> dict[str, Any]:
