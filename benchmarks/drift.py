@@ -3,7 +3,6 @@
 python -m benchmarks.drift [--runs N] [--workers N] [--only known|clusters|line]
 """
 
-import argparse
 from dataclasses import replace
 from itertools import product
 
@@ -11,8 +10,8 @@ import numpy as np
 
 import fdid_polars as fd
 from benchmarks import placebos
-from benchmarks.runs import percent, simulate
-from benchmarks.tables import finish, print_table
+from benchmarks.runs import percent, run_reports, simulate
+from benchmarks.tables import print_table
 from fdid_polars.inference.curve import Method
 from fdid_polars.inference.escape import escape_notices
 from fdid_polars.inference.verdicts import build_tests
@@ -110,13 +109,7 @@ def report_line(runs, workers):
 
 def main():
     reports = {"known": report_known, "clusters": report_clusters, "line": report_line}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--only", choices=reports)
-    flags = parser.parse_args()
-    chosen = [reports[flags.only]] if flags.only else reports.values()
-    finish([failure for report in chosen for failure in report(flags.runs, flags.workers)])
+    run_reports(reports, __doc__)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 python -m benchmarks.few_clusters [--runs N] [--workers N] [--only level|pooled|three]
 """
 
-import argparse
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -13,8 +12,8 @@ import numpy as np
 import fdid_polars as fd
 from benchmarks import placebos
 from benchmarks.placebos import CLUSTERS, DESIGNS, PERIODS, START
-from benchmarks.runs import percent, simulate
-from benchmarks.tables import finish, print_table
+from benchmarks.runs import percent, run_reports, simulate
+from benchmarks.tables import print_table
 from fdid_polars.inference.curve import Method
 from fdid_polars.inference.reference import NO_BAND
 from fdid_polars.inference.verdicts import build_tests
@@ -142,13 +141,7 @@ def _sizes(figures):
 
 def main():
     reports = {"level": report_level, "pooled": report_pooled, "three": report_three}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--only", choices=reports)
-    flags = parser.parse_args()
-    chosen = [reports[flags.only]] if flags.only else reports.values()
-    finish([failure for report in chosen for failure in report(flags.runs, flags.workers)])
+    run_reports(reports, __doc__)
 
 
 if __name__ == "__main__":
