@@ -4,7 +4,7 @@ The public interface is what this module lists, with ``lazy`` and ``simulate``. 
 """
 
 from fdid_polars import lazy, simulate
-from fdid_polars.api import plans as _plans  # noqa: F401  (adds lazy.event_study and frame.fdid)
+from fdid_polars import namespace as _namespace  # noqa: F401  (adds frame.fdid)
 from fdid_polars.api.comparison import Comparison, compare
 from fdid_polars.api.fitting import event_study
 from fdid_polars.api.result import HonestResult

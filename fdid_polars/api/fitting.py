@@ -17,8 +17,7 @@ from fdid_polars.base.phrases import either
 from fdid_polars.base.provenance import Provenance
 from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.base.version import VERSION
-from fdid_polars.estimate.fit import Fit
-from fdid_polars.estimate.studies import Result, fit_studies
+from fdid_polars.engines.studies import Fitted, Result, fit_studies
 from fdid_polars.io.in_memory import rereadable
 from fdid_polars.io.origin import Origin
 from fdid_polars.run.choice import open_panel
@@ -34,9 +33,11 @@ from fdid_polars.spec.options import (
     OnError,
     Options,
     PartialPeriod,
+    Scale,
     Spacing,
+    Trends,
 )
-from fdid_polars.spec.values import Window
+from fdid_polars.spec.values import Gap, Window
 
 _Several = list[str] | tuple[str, ...]
 Studies = dict[str, dict[Any, EventStudy]]
@@ -77,6 +78,15 @@ class _Options(TypedDict, total=False):
     partial_period: PartialPeriod
     storage_options: StorageOptionsLike
     on_error: OnError
+    strata: str | Sequence[str] | None
+    at_risk: str | None
+    eligible: str | None
+    switching: str | None
+    control_gap: Gap | None
+    scale: Scale
+    trends: Trends
+    joint: bool
+    min_cell: int | None
 
 
 @overload
@@ -160,6 +170,15 @@ def event_study(
     by: str | None = None,
     storage_options: StorageOptionsLike = None,
     on_error: OnError = "raise",
+    strata: str | Sequence[str] | None = None,
+    at_risk: str | None = None,
+    eligible: str | None = None,
+    switching: str | None = None,
+    control_gap: Gap | None = None,
+    scale: Scale = "level",
+    trends: Trends = "additive",
+    joint: bool = False,
+    min_cell: int | None = None,
 ) -> EventStudy | dict[Any, Any]:
     """Estimate an event study from a long panel, one row for each unit and period.
 
@@ -290,15 +309,15 @@ def _fitted_levels(
     fitted = {level: one for level, one in levels.items() if not isinstance(one, FdidError)}
     return {
         level: EventStudy(
-            replace(record, notices=record.notices + absent, provenance=provenance),
-            partial(_multiplier_draws, fit, origin),
+            replace(one.record, notices=one.record.notices + absent, provenance=provenance),
+            partial(_multiplier_draws, one, origin),
         )
-        for level, (record, fit) in fitted.items()
+        for level, one in fitted.items()
     }
 
 
 def _multiplier_draws(
-    fit: Fit, origin: Origin, cohort: int | None, draws: int, seed: int
+    fit: Fitted, origin: Origin, cohort: int | None, draws: int, seed: int
 ) -> Floats:
     with origin.unchanged(since_fit=True):
         return fit.multiplier_draws(cohort, draws, seed)

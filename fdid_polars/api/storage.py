@@ -20,6 +20,10 @@ from fdid_polars.base.record import (
     Cohort,
     CovariateBalance,
     CovariatePath,
+    Joint,
+    Means,
+    Partner,
+    RangeCounts,
     Record,
     SampleCount,
     SmallSample,
@@ -29,7 +33,7 @@ from fdid_polars.base.record import (
 FORMAT = "fdid-study"
 VERSION = 3
 
-_Part = TypeVar("_Part", CovariatePath, SmallSample, TreatedWeight)
+_Part = TypeVar("_Part", CovariatePath, SmallSample, TreatedWeight, Means, RangeCounts, Partner)
 
 
 def save_record(record: Record, path: PathLike) -> Saved:
@@ -85,6 +89,9 @@ def encode(record: Record) -> dict[str, Any]:
         "small_sample": record.small_sample and _encode_part(record.small_sample),
         "treated_weight": record.treated_weight and _encode_part(record.treated_weight),
         "balance": [_encode_fields(row._asdict()) for row in record.balance],
+        "means": record.means and _encode_part(record.means),
+        "range_counts": record.range_counts and _encode_part(record.range_counts),
+        "joint": record.joint and _encode_joint(record.joint),
         "provenance": record.provenance and _encode_provenance(record.provenance),
         "cohorts": [
             {
@@ -132,6 +139,9 @@ def _decode(study: dict[str, Any]) -> Record:
         treated_weight=study["treated_weight"]
         and _decode_part(TreatedWeight, study["treated_weight"]),
         balance=tuple(CovariateBalance(**row) for row in study["balance"]),
+        means=study["means"] and _decode_part(Means, study["means"]),
+        range_counts=study["range_counts"] and _decode_part(RangeCounts, study["range_counts"]),
+        joint=study["joint"] and _decode_joint(study["joint"]),
         provenance=study["provenance"] and _decode_provenance(study["provenance"]),
     )
 
@@ -158,7 +168,17 @@ def _from_version_1(study: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_2(study: dict[str, Any]) -> dict[str, Any]:
     """Each field that version 3 added, with the value that says that it is not known."""
-    return {**study, "provenance": None}
+    return {**study, **dict.fromkeys(("provenance", "means", "range_counts", "joint"))}
+
+
+def _encode_joint(joint: Joint) -> dict[str, Any]:
+    partners = {name: _encode_part(partner) for name, partner in joint.partners.items()}
+    return {**vars(joint), "partners": partners}
+
+
+def _decode_joint(saved: dict[str, Any]) -> Joint:
+    partners = {name: _decode_part(Partner, one) for name, one in saved["partners"].items()}
+    return Joint(**{**saved, "partners": partners})
 
 
 def _encode_provenance(provenance: Provenance) -> dict[str, Any]:

@@ -68,6 +68,11 @@ class FdidWarning(UserWarning):
         self.code = code
 
 
+def spelled(error: FdidError) -> str:
+    """Its message in both spellings, to be part of another message."""
+    return either(str(error), error._command_text)
+
+
 def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
     if value not in choices:
         raise ArgumentError(f"{argument(name, value)} is not known; choose from {listed(choices)}.")

@@ -11,6 +11,9 @@ from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import joined
 from fdid_polars.base.provenance import Provenance
 
+USED = ("used", "in at least one cell")
+"""The status and reason of a sample's first row."""
+
 
 class SampleCount(NamedTuple):
     status: str
@@ -74,6 +77,52 @@ class TreatedWeight:
 
 
 @dataclass(frozen=True, eq=False)
+class Means:
+    """The treated units' mean outcome, and what it would have been without treatment."""
+
+    treated: Floats
+    counterfactual: Floats
+    treatment_change: Floats | None = None
+    """Where treatment switches: its mean distance from its first value, in the way that it left."""
+
+
+@dataclass(frozen=True, eq=False)
+class RangeCounts:
+    """Entry (a, b), for a <= b, counts what enters an estimate at event times from a to b."""
+
+    units: Floats
+    observations: Floats
+    clusters: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Partner:
+    """How a study's errors move with those of another from the same call."""
+
+    event_time: Floats
+    """The partner's; the matrices have the study's own event times as rows."""
+    covariance: Floats
+    """sum_c psi_c phi_c', without the factor G / (G - 1)."""
+    strict_covariance: Floats
+    """The same for the strict verdict's errors."""
+    draws: int
+    """The clusters, or else the units, that are in either of the two."""
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """What ``joint=True`` keeps. It is of the study as fitted, whatever was cropped since."""
+
+    call: str
+    """The same for all studies of one call."""
+    name: str
+    """Tells this study from the call's others."""
+    clustered: bool
+    partners: Mapping[str, Partner]
+    """By name, this study included."""
+
+
+@dataclass(frozen=True, eq=False)
 class Cohort:
     period: Any
     share: Floats
@@ -101,11 +150,14 @@ class Record:
     paths: tuple[CovariatePath, ...] = ()
     cohorts: tuple[Cohort, ...] = ()
     n_observations: int | None = None
-    """Rows with an outcome, of the units that are in at least one cell."""
+    """Rows whose outcome enters an estimate, in a cell's period or in its reference period."""
     small_sample: SmallSample | None = None
     """None where every cell has hundreds of units, and for estimates made elsewhere."""
     treated_weight: TreatedWeight | None = None
     balance: tuple[CovariateBalance, ...] = ()
+    means: Means | None = None
+    range_counts: RangeCounts | None = None
+    joint: Joint | None = None
     provenance: Provenance | None = None
     """None for estimates made elsewhere, and for studies saved before it was kept."""
 

@@ -26,6 +26,7 @@ EXAMPLES = (
     "  fdid fit organ.csv --outcome Rate --unit State --time Quarter \\\n"
     "      --treated-units California --start Q32011"
 )
+_NUMBERS = {"control_gap": float, "min_cell": int}
 _FLAGS = {name: known for name, known in ABOUT.items() if known[1].group is not None}
 
 
@@ -39,8 +40,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         details: dict[str, Any] = {"metavar": about.metavar, "help": " ".join(words).strip()}
         if about.several:
             details |= {"nargs": "+", "action": "extend" if default == () else "store"}
-        if isinstance(default, int):
-            details["type"] = int
+        if isinstance(default, int) or name in _NUMBERS:
+            details["type"] = _NUMBERS.get(name, int)
+        if isinstance(default, bool):
+            group.add_argument(flag_of(name), action="store_true", default=None, help=about.help)
+            continue
         if name == "unit":
             group = group.add_mutually_exclusive_group(required=True)
         required = name in ("outcome", "time")

@@ -1,1 +1,1 @@
-"""Private: from blocks of units to the record of a study, wherever the blocks come from."""
+"""Private: step 3 of a fit, and the formulas of steps 2 and 4. It never touches a unit itself."""

@@ -2,56 +2,87 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.record import CovariateBalance
+from fdid_polars.design.sides import Pool, Side
 from fdid_polars.estimate.cells import Cells
 from fdid_polars.estimate.estimators.base import Estimator
-from fdid_polars.kernels.cells import CONTROLS
+from fdid_polars.estimate.moments import Moments
+
+
+class _Balance(NamedTuple):
+    """Each has regressors along its last axis."""
+
+    treated: Floats
+    controls: Floats
+    weighted_controls: Floats
+    variance: Floats
 
 
 def balance_rows(
-    cells: Cells, estimator: Estimator, members: list[int]
+    cells: Cells, estimator: Estimator, arms: list[int]
 ) -> tuple[CovariateBalance, ...]:
     """First the cohorts' average by treated weight, then each in its first cell after treatment.
 
     A difference of means is divided by the root of the two sides' mean variance, before weighting.
+    With strata, covariates are measured from the controls of each unit's own stratum.
     """
-    layout = cells.layout
-    compared = cells.used & (layout.offsets >= 0) & (cells.moments.units[CONTROLS, 0] > 0)
-    members = [index for index in members if compared[index].any()]
-    if not layout.columns.regressors or not members:
+    layout, compared = cells.layout, (cells.offset >= 0) & (cells.controls > 0)
+    firsts = {arm: np.flatnonzero(compared & (cells.arm == arm))[:1] for arm in arms}
+    arms = [arm for arm in arms if len(firsts[arm])]
+    if not layout.columns.regressors or not arms:
         return ()
-    at = members, compared[members].argmax(axis=1)
-    gram = cells.moments.gram[:, :, *at, :-1, :-1].sum(axis=1)
-    means = gram[:, :, 0] / gram[:, :, :1, 0]
-    squares = np.diagonal(gram, axis1=2, axis2=3) / gram[:, :, :1, 0]
-    variance = np.where(squares - means**2 > 1e-12 * squares, squares - means**2, 0).mean(axis=0)
-    weighted = np.full_like(variance, np.nan)
-    if estimator.weighted_controls is not None:
-        weighted = estimator.weighted_controls[at]
-    centres = layout.grid.centres[members, :-1]
-    table = np.array([*(one[:, 1:] + centres for one in (*means, weighted)), variance[:, 1:]])
-    weights = cells.treated_weight[at]
+    first = np.concatenate([firsts[arm] for arm in arms])
+    treated, controls = (_all_waves(cells, pool) for pool in (Pool.TREATED, Pool.CONTROLS))
+    weighted = estimator.weighted_controls
+    centres = cells.sums.variables.centres[first, :-1] * (not layout.options.is_stratified)
+    by_arm = _Balance(
+        treated=treated.mean_x[first, 1:] + centres,
+        controls=controls.mean_x[first, 1:] + centres,
+        weighted_controls=centres + (np.nan if weighted is None else weighted[first, 1:]),
+        variance=(_variance(treated) + _variance(controls))[first, 1:] / 2,
+    )
+    shares = cells.treated_weight[first] / cells.treated_weight[first].sum()
     names = [one.name for one in layout.columns.regressors]
-    rows = _rows(None, names, np.tensordot(table, weights / weights.sum(), (1, 0)))
-    for place, index in enumerate(members):
-        rows += _rows(layout.label(index), names, table[:, place])
+    rows = _rows(None, names, _Balance(*(shares @ values for values in by_arm)))
+    for place, arm in enumerate(arms):
+        rows += _rows(layout.label(arm), names, _Balance(*(values[place] for values in by_arm)))
     return tuple(rows)
 
 
-def _rows(cohort: str | None, names: list[str], table: Floats) -> list[CovariateBalance]:
-    treated, controls, weighted, variance = table
-    spread = np.sqrt(np.where(variance > 0, variance, np.nan))
-    optional = np.array([weighted, (treated - controls) / spread, (treated - weighted) / spread])
+def _all_waves(cells: Cells, pool: Pool) -> Moments:
+    contrast = cells.design.contrasts[0]
+    waves = [cells.sums.moments(contrast, Side(pool, wave)) for wave in cells.design.waves]
+    return sum(waves[1:], start=waves[0])
+
+
+def _variance(side: Moments) -> Floats:
+    squares = np.diagonal(side.xx, axis1=1, axis2=2) / side.weight[:, None]
+    variance = squares - side.mean_x**2
+    return np.where(variance > 1e-12 * squares, variance, 0)
+
+
+def _rows(cohort: str | None, names: list[str], found: _Balance) -> list[CovariateBalance]:
+    spread = np.sqrt(np.where(found.variance > 0, found.variance, np.nan))
+    before = (found.treated - found.controls) / spread
+    after = (found.treated - found.weighted_controls) / spread
     return [
         CovariateBalance(
-            cohort,
-            name,
-            float(treated[place]),
-            float(controls[place]),
-            *(None if np.isnan(one) else float(one) for one in optional[:, place]),
+            cohort=cohort,
+            covariate=name,
+            treated_mean=float(found.treated[place]),
+            control_mean=float(found.controls[place]),
+            weighted_control_mean=_known(found.weighted_controls[place]),
+            difference_before=_known(before[place]),
+            difference_after=_known(after[place]),
         )
         for place, name in enumerate(names)
     ]
+
+
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)

@@ -1,102 +1,110 @@
-"""The cells that enter the estimate, with their moments and each cohort's share."""
+"""The cells that enter the estimate, with their sums."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.arrays import Array, Floats, Mask
+from fdid_polars.base.arrays import Floats, Ints, Mask
+from fdid_polars.base.phrases import joined
+from fdid_polars.design.cells import Design
+from fdid_polars.design.sides import Pool, Side
 from fdid_polars.estimate.layout import Layout
-from fdid_polars.estimate.window import Selection, select_cells
-from fdid_polars.kernels.cells import NOW, TREATED, Part
-from fdid_polars.kernels.moments import CellMoments
-from fdid_polars.lazy import design
-
-STUDY = -1
-"""Where a cohort's index is expected: all cohorts together."""
+from fdid_polars.estimate.moments import CellSums, Moments
+from fdid_polars.steps.members import Tables
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
+    """Some of a layout's cells, numbered from 0. Every array "by cell" runs over them."""
+
     layout: Layout
-    moments: CellMoments
-    selection: Selection
-    treated_weight: Floats
-    """What each used cell weighs in the average."""
-    share: Floats
-    spans: list[slice]
-    """For each cohort, the columns from its first used cell to its last, and the reference."""
-    reach: slice
-    """The columns that any cohort uses."""
+    table: pl.DataFrame
+    sums: CellSums
 
-    @classmethod
-    def of(cls, layout: Layout, moments: CellMoments) -> Cells:
-        selection = select_cells(layout, moments.units.min(axis=1))
-        weight = moments.gram[TREATED, NOW, :, :, 0, 0]
-        if layout.options.cross_sections:
-            grid, groups = layout.grid, layout.groups
-            weight = np.array(
-                [[groups[g].weight[: grid.last_period + 1].sum()] for g in grid.cohorts]
-            )
-        weight = weight * selection.used
-        weighted = layout.table.select("offset", weight=layout.by_row(weight))
-        share = weighted.select(design.share(pl.col("weight"), "offset").fill_nan(0.0)).to_series()
-        spans = [_span(row, layout.reference) for row in selection.used]
-        reach = _span(selection.used.max(axis=0), layout.reference)
-        return cls(layout, moments, selection, weight, layout.by_cell(share), spans, reach)
+    def where(self, keep: Mask) -> Cells:
+        variables = self.sums.variables
+        sums = CellSums(
+            {key: values[keep] for key, values in self.sums.arrays.items()},
+            replace(variables, centres=variables.centres[keep]),
+        )
+        return Cells(self.layout, self.table.filter(keep), sums)
+
+    def __len__(self) -> int:
+        return self.table.height
 
     @property
-    def used(self) -> Mask:
-        return self.selection.used
+    def design(self) -> Design:
+        return self.layout.design
+
+    @cached_property
+    def tables(self) -> Tables:
+        return self.layout.tables(self.table)
+
+    @cached_property
+    def arm(self) -> Ints:
+        return self.table["arm"].to_numpy()
+
+    @cached_property
+    def offset(self) -> Ints:
+        return self.table["offset"].to_numpy()
 
     @property
-    def estimated(self) -> list[int]:
-        """The indices of the cohorts in the estimate."""
-        return [index for index, span in enumerate(self.spans) if span.stop]
+    def arms(self) -> list[int]:
+        return list(dict.fromkeys(self.arm.tolist()))
 
-    def members(self, index: int) -> list[int]:
-        return self.estimated if index == STUDY else [index]
+    @cached_property
+    def treated(self) -> Floats:
+        """The number of treated units; in cross-sections, of rows in the thinner wave."""
+        return self._fewest([side for side in self.design.sides if side.pool is Pool.TREATED])
 
-    def span(self, index: int) -> slice:
-        return self.reach if index == STUDY else self.spans[index]
+    @cached_property
+    def controls(self) -> Floats:
+        """The same for the thinnest of the other sides."""
+        return self._fewest([side for side in self.design.sides if side.pool is not Pool.TREATED])
 
-    def columns(self, index: int) -> Mask:
-        """The event times of a cohort or of the study, reference included."""
-        columns = np.array(self.used[self.members(index)].any(axis=0))
-        columns[self.layout.reference] = True
-        return columns
+    @cached_property
+    def treated_weight(self) -> Floats:
+        """What each cell weighs in the average."""
+        if self.design.cross_sections:
+            return self.sums.total(Side(Pool.COHORT), "weight")
+        return self.treated_now.weight
 
-    def filled(self, values: Array) -> Array:
-        """Values for the used cells in order, by cohort and event time; 0 elsewhere."""
-        full = np.zeros((*self.used.shape, *values.shape[1:]), dtype=values.dtype)
-        full[self.used] = values
-        return full
+    @cached_property
+    def treated_now(self) -> Moments:
+        return self.sums.moments(self.design.contrasts[0], Side(Pool.TREATED))
+
+    @cached_property
+    def mean_dose(self) -> Floats:
+        treated = self.treated_now
+        return np.asarray(
+            treated.gram[:, 0, -1] / treated.weight + self.sums.variables.centres[:, -1]
+        )
+
+    @cached_property
+    def treated_mean(self) -> Floats:
+        """a_g(e), the treated units' mean outcome."""
+        return self.treated_now.mean_level
 
     def name(self, cell: int) -> str:
-        """Of the used cell at this place in their order."""
-        index, column = np.argwhere(self.used)[cell]
-        return f"cohort {self.layout.label(index)} at event time {self.layout.event_time[column]:g}"
+        time = self.table["event_time"][cell]
+        return f"cohort {self.layout.label(self.arm[cell])} at event time {time:g}"
 
+    def cohorts_named(self, among: Mask) -> str:
+        return joined([self.layout.label(arm) for arm in dict.fromkeys(self.arm[among].tolist())])
 
-class ByCell:
-    """Values for the used cells. One row serves a cohort whose cells agree, as in a full panel."""
+    def named(self, among: Mask) -> str:
+        """These cells, by cohort."""
+        times = self.table["event_time"].to_numpy()
+        arms = [
+            f"cohort {self.layout.label(arm)} at event time "
+            + joined([f"{time:g}" for time in times[among & (self.arm == arm)]], 6)
+            for arm in dict.fromkeys(self.arm[among].tolist())
+        ]
+        return "; ".join(arms[:6]) + (f"; and {len(arms) - 6} more cohorts" * (len(arms) > 6))
 
-    def __init__(self, cells: Cells, values: Floats) -> None:
-        self._values = cells.filled(values)
-        used = (row[mask] for row, mask in zip(self._values, cells.used, strict=True))
-        self._shared = [rows[:1] if (rows == rows[:1]).all() else None for rows in used]
-
-    def at(self, part: Part) -> Floats:
-        shared = self._shared[part.index]
-        return self._values[part.cells] if shared is None else shared
-
-
-def within(inner: slice, outer: slice) -> slice:
-    return slice(inner.start - outer.start, inner.stop - outer.start)
-
-
-def _span(used: Mask, reference: int) -> slice:
-    columns = [*np.flatnonzero(used).tolist(), reference]
-    return slice(min(columns), max(columns) + 1) if used.any() else slice(0, 0)
+    def _fewest(self, sides: list[Side]) -> Floats:
+        return np.asarray(np.min([self.sums.units(side) for side in sides], axis=0))

@@ -1,137 +1,123 @@
-"""The table of cells, as ``lazy.design`` gives it, laid out as cohorts by event times."""
+"""Step 1, collected: every cell that the design allows, and who could be in it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.arrays import Array, Floats, Ints, Mask
+from fdid_polars.base.arrays import Floats
+from fdid_polars.design import cells as design_cells
+from fdid_polars.design.cells import Design
+from fdid_polars.design.groups import GroupCode
+from fdid_polars.design.sides import Pool
+from fdid_polars.design.window import outside_data
 from fdid_polars.estimate import refusals
-from fdid_polars.estimate.first_pass import FirstPass, Group
+from fdid_polars.estimate.census import Census, Group
 from fdid_polars.io.columns import Columns
 from fdid_polars.io.periods import Periods
-from fdid_polars.kernels.cells import Grid
-from fdid_polars.lazy import design
 from fdid_polars.spec.options import Options
+from fdid_polars.steps.members import Tables
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     columns: Columns
     periods: Periods
+    design: Design
+    code: GroupCode
     groups: Mapping[int, Group]
-    table: pl.DataFrame
-    """With each cell's ``index`` and ``column`` in the grid."""
-    grid: Grid
-    event_time: Floats
-    possible: Mask
-    """The cells that data could fill. The reference period is none."""
+    cells: pl.DataFrame
+    """``design.cells.cell_table``, by cohort, arm and period."""
+    pools: pl.DataFrame
+    """``design.cells.side_table``."""
+    sides: pl.DataFrame
 
     @property
     def options(self) -> Options:
         return self.columns.options
 
-    @property
-    def reference(self) -> int:
-        return self.options.reference - self.grid.first_offset
+    @cached_property
+    def arms(self) -> list[int]:
+        return self.cells["arm"].unique(maintain_order=True).to_list()
+
+    @cached_property
+    def event_times(self) -> dict[int, float]:
+        """By offset from adoption."""
+        return dict(self.cells.select("offset", "event_time").rows())
 
     @property
-    def offsets(self) -> Ints:
-        return np.arange(len(self.event_time)) + self.grid.first_offset
+    def dose(self) -> float | None:
+        """What every treated unit gets; None if that varies."""
+        return self.groups[self.arms[0]].dose
 
-    @property
-    def dose_varies(self) -> bool:
-        return self.groups[self.grid.cohorts[0]].dose_varies
+    def cohort(self, group: int) -> int:
+        return int(self.code.adoption(group))
 
-    def label(self, index: int) -> str:
-        return self.periods.label(self.grid.cohorts[index])
+    def label(self, arm: int) -> str:
+        falls = self.design.switching and self.code.variant(arm)
+        return self.periods.label(self.cohort(arm)) + (" (falls)" if falls else "")
 
-    def control_groups(self, index: int) -> list[int]:
-        """Those that serve in any of a cohort's cells."""
-        return _control_groups(self.groups, self.grid, index)
+    def members(self, arm: int, pool: Pool) -> list[int]:
+        """The groups that are in this pool for any of an arm's cells."""
+        return self._members.get((arm, pool), [])
 
-    def by_row(self, cells: Array) -> Array:
-        """Values by cohort and event time, in the order of the table."""
-        return np.asarray(cells[_places(self.table)])
+    def pooled(self, arm: int, pool: Pool) -> Group | None:
+        groups = [self.groups[group] for group in self.members(arm, pool)]
+        return sum(groups[1:], start=groups[0]) if groups else None
 
-    def by_cell(self, rows: pl.Series) -> Array:
-        return _by_cell(self.table, rows, self.grid.shape, 0)
+    def tables(self, cells: pl.DataFrame) -> Tables:
+        """For an engine, with these of the cells numbered from 0."""
+        numbered = cells.select(pl.int_range(pl.len()).alias("cell"), "arm", "period", "base")
+        return Tables(numbered, self.sides, cells.height)
+
+    def centres(self, cells: pl.DataFrame) -> Floats:
+        """For these cells, what the regressors and, last, the treatment are measured from."""
+        return np.array([self._centres[arm] for arm in cells["arm"]])
+
+    @cached_property
+    def _centres(self) -> dict[int, Floats]:
+        centres = {}
+        for arm in self.arms:
+            treated, controls = self.groups[arm], self.pooled(arm, Pool.CONTROLS)
+            centres[arm] = treated.centre.copy()
+            # Measured from the heavier side, the treatment's variance loses no digits.
+            centres[arm][-1] *= controls is None or controls.weight < treated.weight
+        return centres
+
+    @cached_property
+    def _members(self) -> dict[tuple[int, Pool], list[int]]:
+        members: dict[tuple[int, Pool], list[int]] = {}
+        for arm, pool, group in self.pools.select("arm", "pool", "group").rows():
+            members.setdefault((arm, Pool(pool)), []).append(group)
+        return members
 
 
-def lay_out(columns: Columns, periods: Periods, first: FirstPass) -> Layout:
-    options, groups = columns.options, first.groups
-    refusals.check_groups(options, periods, first)
-    positions = np.arange(len(periods), dtype=float)
-    if options.spacing == "calendar":
-        positions = periods.positions
-    table = (
-        design.cell_table(
-            pl.LazyFrame({"period": np.arange(len(periods)), "position": positions}),
-            pl.LazyFrame({"group": sorted(groups)}),
-            options.controls,
-            options.reference,
-            options.window,
-        )
-        .with_columns(
-            index=pl.col("cohort").rank("dense").cast(pl.Int64) - 1,
-            column=pl.col("offset") - pl.col("offset").min(),
-            outside=design.outside_data(options.window),
-        )
-        .collect(engine="in-memory")
+def lay_out(columns: Columns, periods: Periods, census: Census) -> Layout:
+    options, code = columns.options, GroupCode.of(columns.options, len(periods))
+    refusals.check_groups(options, periods, code, census)
+    design, numbers = Design.of(options), np.arange(len(periods))
+    positions = periods.positions if options.spacing == "calendar" else numbers.astype(float)
+    timeline = pl.LazyFrame({"period": numbers, "position": positions})
+    groups = code.table(sorted(census.groups))
+    arms = _collected(design_cells.arm_table(timeline, groups, design)).lazy()
+    cells = _collected(
+        design_cells.cell_table(timeline, arms, design)
+        .with_columns(outside=outside_data(options.window))
+        .sort("cohort", "arm", "period")
     )
-    refusals.check_table(options, periods, table)
-    index, column = _places(table)
-    shape = int(index.max()) + 1, int(column.max()) + 1
-    event_time = np.full(shape[1], np.nan)
-    event_time[column] = table["event_time"].to_numpy()
-    grid = _grid(table, shape, groups, periods.never, 2 if options.cross_sections else 1)
-    possible = _by_cell(table, ~table["is_reference"], shape, False)
-    return Layout(columns, periods, groups, table, grid, event_time, possible)
+    refusals.check_cells(options, periods, cells)
+    pools = _collected(design_cells.side_table(arms, groups, design).sort("arm", "group"))
+    sides = design_cells.panel_sides(pools.lazy())
+    if design.cross_sections:
+        row_group: Any = code.in_period(pl.col("group"), pl.col("period"))
+        sides = design_cells.cross_section_sides(pools.lazy(), timeline, row_group)
+    return Layout(columns, periods, design, code, census.groups, cells, pools, _collected(sides))
 
 
-def _grid(
-    table: pl.DataFrame,
-    shape: tuple[int, int],
-    groups: Mapping[int, Group],
-    never: int,
-    phases: int,
-) -> Grid:
-    starts = table.filter("is_reference").sort("index")
-    cohorts = starts["cohort"].to_list()
-    listed = (row.nonzero()[0].tolist() for row in _by_cell(table, table["cohort"], shape, 0))
-    grid = Grid(
-        cohorts,
-        starts["reference"].to_list(),
-        int(table["offset"].to_numpy().min()),
-        [slice(columns[0], columns[-1] + 1) for columns in listed],
-        _by_cell(table, table["first_control"], shape, never),
-        starts["last_control"].to_list(),
-        table["last_period"][0],
-        np.array([groups[cohort].centre for cohort in cohorts]),
-        phases,
-    )
-    for index, cohort in enumerate(cohorts):
-        # Measured from the heavier side, the treatment's variance loses no digits.
-        controls = sum(groups[one].weight.sum() for one in _control_groups(groups, grid, index))
-        grid.centres[index, -1] *= controls < groups[cohort].weight.sum()
-    return grid
-
-
-def _control_groups(groups: Mapping[int, Group], grid: Grid, index: int) -> list[int]:
-    lowest, highest = grid.first_control[index].min(), grid.last_control[index]
-    return [one for one in groups if lowest <= one <= highest and one != grid.cohorts[index]]
-
-
-def _places(table: pl.DataFrame) -> tuple[Array, Array]:
-    return table["index"].to_numpy(), table["column"].to_numpy()
-
-
-def _by_cell(table: pl.DataFrame, rows: pl.Series, shape: tuple[int, int], rest: Any) -> Array:
-    values = rows.to_numpy()
-    cells = np.full(shape, rest, dtype=values.dtype)
-    cells[_places(table)] = values
-    return cells
+def _collected(small: pl.LazyFrame) -> pl.DataFrame:
+    return small.collect(engine="in-memory")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,32 +11,20 @@ from fdid_polars.base.cluster_notices import TOO_SMALL
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument, counted, joined
 from fdid_polars.base.record import SmallSample
-from fdid_polars.estimate.cells import STUDY, Cells
-from fdid_polars.estimate.outcomes import OutcomeProfile, WildValue
-from fdid_polars.estimate.refusals import draws_noun
-from fdid_polars.kernels.cells import CONTROLS, TREATED
+from fdid_polars.design.sides import Pool, Side
+from fdid_polars.estimate.census import OutcomeProfile, WildValue
+from fdid_polars.estimate.curves import Curve
+from fdid_polars.estimate.tallies import CurveSums
 
 _DOMINANT = 0.5
 _ABSURD = 1e5
 """In typical distances. The rough part of such a value may miss the true one by far."""
 
 
-def with_counts(small: SmallSample, cells: Cells, index: int, sizes: Floats) -> SmallSample:
-    options, controls = cells.layout.options, sizes[cells.members(index), CONTROLS].min()
-    return replace(
-        small,
-        noun=draws_noun(options) if options.cluster is None else "cluster",
-        n_treated=int(sizes[index, TREATED]),
-        n_controls=0 if cells.layout.dose_varies else int(controls),
-    )
-
-
-def lone_notices(
-    cells: Cells, index: int, sizes: Floats, small: SmallSample | None
-) -> list[Notice]:
-    members = cells.members(index)
-    lone = [cells.layout.label(one) for one in members if sizes[one, TREATED] == 1]
-    if small is None or small.kind == "pooled" or not lone or len(members) == 1:
+def lone_notices(cohorts: Sequence[CurveSums], small: SmallSample | None) -> list[Notice]:
+    periods = cohorts[0].curve.cells.layout.periods
+    lone = [periods.label(one.curve.cohorts[0]) for one in cohorts if one.draws.treated == 1]
+    if small is None or small.kind == "pooled" or not lone or len(cohorts) == 1:
         return []
     text = (
         f"Only one treated {small.noun} is in cohort {joined(lone)}. Its own noise cannot be "
@@ -45,8 +33,8 @@ def lone_notices(
     return [Notice("lone_cohort", text)]
 
 
-def assumption_notices(cells: Cells, index: int) -> list[Notice]:
-    options = cells.layout.options
+def assumption_notices(curve: Curve) -> list[Notice]:
+    options = curve.cells.layout.options
     if options.errors == "pooled":
         text = (
             f"{argument('errors', 'pooled')} assumes that a treated cluster is as noisy as a "
@@ -54,7 +42,7 @@ def assumption_notices(cells: Cells, index: int) -> list[Notice]:
             f"{TOO_SMALL}."
         )
         return [Notice("pooled_errors", text)]
-    if options.cohort_covariance == "shared" or len(cells.members(index)) == 1:
+    if options.cohort_covariance == "shared" or len(curve.cohorts) == 1:
         return []
     text = (
         f"{argument('cohort_covariance', 'independent')} ignores that the cohorts share their "
@@ -64,17 +52,18 @@ def assumption_notices(cells: Cells, index: int) -> list[Notice]:
 
 
 def wild_notices(
-    cells: Cells, index: int, profile: OutcomeProfile, variance: Floats, outcome: str
+    curve: Curve, profile: OutcomeProfile, variance: Floats, outcome: str
 ) -> list[Notice]:
-    layout, columns, found = cells.layout, cells.columns(index), []
+    """``variance`` is by the curve's columns."""
+    layout, found = curve.cells.layout, []
     for (period, _), wild in sorted(profile.wild.items()):
-        part = _variance_from(cells, index, period, wild)[columns]
+        part = _variance_from(curve, period, wild) * curve.slope**2
         least = variance * (_DOMINANT if wild.distance < _ABSURD else 1e-3)
-        if (times := layout.event_time[columns][(part > least) & (variance > 0)]).size:
+        if (offsets := curve.offsets[(part > least) & (variance > 0)]).size:
+            times = [f"{layout.event_times[offset]:g}" for offset in offsets.tolist()]
             found.append(
                 f"{wild.value:.12g} in {layout.periods.label(period)} "
-                f"({counted(wild.rows, 'row')}; "
-                f"event time {joined([f'{time:g}' for time in times], 6)})"
+                f"({counted(wild.rows, 'row')}; event time {joined(times, 6)})"
             )
     if not found:
         return []
@@ -85,20 +74,20 @@ def wild_notices(
     return [Notice("dominant_value", text)]
 
 
-def _variance_from(cells: Cells, index: int, period: int, wild: WildValue) -> Floats:
-    """By event time, roughly what these rows add to the variance."""
-    grid, offsets = cells.layout.grid, cells.layout.offsets
-    weights = cells.moments.gram[..., 0, 0].mean(axis=1)
-    variance = np.zeros(len(offsets))
+def _variance_from(curve: Curve, period: int, wild: WildValue) -> Floats:
+    """By column, roughly what these rows add to the variance."""
+    cells, design = curve.cells, curve.cells.design
+    now, base = (cells.table[name].to_numpy() for name in ("period", "base"))
+    enters = (now == period) * 1.0 - (base == period)
+    levers = {Pool.TREATED: enters / cells.treated_now.weight}
+    for contrast in design.contrasts:
+        weight = cells.sums.moments(contrast, Side(contrast.controls)).weight
+        levers[contrast.controls] = -contrast.sign * enters / np.where(weight > 0, weight, np.inf)
+    variance = np.zeros(curve.width)
     for group, square in wild.squares.items():
-        lever = np.zeros(len(offsets))
-        for member in cells.members(index):
-            cohort = grid.cohorts[member]
-            serves = (grid.first_control[member] <= group) & (group <= grid.last_control[member])
-            sign = (offsets + cohort == period) * 1.0 - (grid.references[member] == period)
-            side = TREATED if group == cohort else CONTROLS
-            enters = cells.used[member] & (serves | (side == TREATED))
-            share = cells.share[member] if index == STUDY else 1.0
-            lever += np.where(enters, sign * (1 - 2 * side) * share / weights[side, member], 0)
-        variance += lever**2 * square
+        lever = np.zeros(len(cells))
+        places = cells.layout.pools.filter(group=group).select("arm", "pool", "last_period")
+        for arm, pool, last_period in places.rows():
+            lever += levers[Pool(pool)] * ((cells.arm == arm) & (now <= last_period))
+        variance += curve.average(lever[curve.own]) ** 2 * square
     return variance

@@ -2,198 +2,259 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats, Mask, frozen
+from fdid_polars.base.arrays import Array, Floats, Mask, frozen
 from fdid_polars.base.cluster_notices import few_notices
 from fdid_polars.base.errors import DesignError
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.record import (
+    USED,
     Cohort,
     CovariatePath,
+    Means,
+    RangeCounts,
     Record,
     SampleCount,
+    SmallSample,
     TreatedWeight,
     variance_notices,
 )
+from fdid_polars.design.sides import Pool, Side, Wave
+from fdid_polars.estimate import scale_notices
 from fdid_polars.estimate.balance import balance_rows
-from fdid_polars.estimate.cells import STUDY, Cells
-from fdid_polars.estimate.errors.base import Products
+from fdid_polars.estimate.curves import Curve
+from fdid_polars.estimate.errors.base import Covariance
+from fdid_polars.estimate.estimators.base import ESTIMATORS
 from fdid_polars.estimate.estimators.identify import overflow
-from fdid_polars.estimate.first_pass import FirstPass
-from fdid_polars.estimate.influence import InfluencePass, ScoreSums
-from fdid_polars.estimate.model import Model
-from fdid_polars.estimate.noise_notices import (
-    assumption_notices,
-    lone_notices,
-    wild_notices,
-    with_counts,
-)
-from fdid_polars.estimate.sample import USED, data_notices, sample_counts
-from fdid_polars.kernels.cells import NOW
-from fdid_polars.lazy.design import cluster_factor
+from fdid_polars.estimate.fit import Fit
+from fdid_polars.estimate.noise_notices import assumption_notices, lone_notices, wild_notices
+from fdid_polars.estimate.refusals import draws_noun
+from fdid_polars.estimate.sample import Sample
+from fdid_polars.estimate.tallies import CurveSums, range_counts, visitors
 
 _ROUNDING = 1e-13
 
 
+def record_of(fit: Fit, outcome: str, notices: Sequence[Notice]) -> Record:
+    if fit.is_clustered and fit.study.draws.total < 2:
+        raise DesignError(
+            f"All units lie in one cluster of {fit.layout.options.cluster!r}, which leaves no "
+            "variation to estimate errors from. Choose a finer cluster, or none."
+        )
+    with np.errstate(all="ignore"):
+        scale_notices.check_counterfactual(fit.study, outcome)
+        sample = Sample(fit)
+        shared = (
+            *notices,
+            *sample.notices(),
+            *fit.solution.selection.notices,
+            *fit.solution.notices,
+            *fit.clustering.notices,
+        )
+        cohorts = [_Report(fit, outcome, one, [one]).cohort(shared) for one in fit.cohorts]
+        study = _Report(fit, outcome, fit.study, fit.cohorts).record(shared, sample.rows())
+    return replace(study, cohorts=tuple(cohorts))
+
+
+def rounding_of(fit: Fit, curve: Curve) -> Floats:
+    """By column, what rounding may leave of the outcomes in a curve's own cells."""
+    table, size = fit.cells.table[curve.own], fit.census.profile.size
+    levels = np.nan_to_num(size[table["period"].to_numpy()] + size[table["base"].to_numpy()])
+    largest = np.zeros(curve.width)
+    np.maximum.at(largest, curve.column, levels + np.abs(curve.effects))
+    return np.asarray(_ROUNDING * largest * np.abs(curve.slope))
+
+
 @dataclass(frozen=True, eq=False)
-class Report:
+class _Report:
+    """Of one curve. A record's arrays have the reference period too, which a curve's lack."""
+
+    fit: Fit
     outcome: str
-    task: InfluencePass
-    sums: ScoreSums
-    first: FirstPass
-    notices: list[Notice]
+    sums: CurveSums
+    cohorts: Sequence[CurveSums]
 
-    @property
-    def model(self) -> Model:
-        return self.task.model
-
-    @property
-    def cells(self) -> Cells:
-        return self.task.model.cells
-
-    @cached_property
-    def sizes(self) -> Floats:
-        """Independent draws, treated, control and all: for each cohort, and last for the study."""
-        if self._clustered:
-            return self.sums.clusters
-        by_cohort = self.sums.usage.by_cohort
-        everyone = [by_cohort[:, 0].sum(), 0, self.sums.usage.by_group.sum()]
-        return np.vstack([np.column_stack([by_cohort, by_cohort.sum(axis=1)]), everyone])
-
-    @cached_property
-    def factors(self) -> Floats:
-        return np.asarray(
-            cluster_factor(self.sizes[:, 2] if self._clustered else self.sizes[:, 2] * 0 + 1)
-        )
-
-    def rounding(self, index: int) -> Floats:
-        """By event time, what rounding may leave of the outcomes in its own cells."""
-        cells, grid, size = self.cells, self.cells.layout.grid, self.first.profile.size
-        members = cells.members(index)
-        periods = np.array(grid.cohorts)[members, None] + cells.layout.offsets
-        levels = size.take(periods, mode="clip") + size[np.array(grid.references)[members], None]
-        sizes = np.nan_to_num(levels) + np.abs(self.model.estimator.effects[members, 0])
-        return np.asarray(_ROUNDING * (sizes * cells.used[members]).max(axis=0))
-
-    def record(self) -> Record:
-        cells, options = self.cells, self.cells.layout.options
-        if self._clustered and self.sizes[STUDY, 2] < 2:
-            raise DesignError(
-                f"All units lie in one cluster of {options.cluster!r}, which leaves no variation "
-                "to estimate errors from. Choose a finer cluster, or none."
-            )
-        sample = sample_counts(cells, self.sums.usage, self.first.counts.tally)
-        notices = [
-            *self.notices,
-            *data_notices(cells, sample, self.first.counts),
-            *cells.selection.notices,
-            *self.model.estimator.notices,
-        ]
-        cohorts = tuple(self._cohort(index, notices) for index in cells.estimated)
-        return replace(self._record(STUDY, notices, sample), cohorts=cohorts)
-
-    @property
-    def _clustered(self) -> bool:
-        return self.cells.layout.options.cluster is not None
-
-    def _cohort(self, index: int, notices: list[Notice]) -> Cohort:
-        cells, layout, columns = self.cells, self.cells.layout, self.cells.columns(index)
-        units = int(self.sums.usage.by_cohort[index].sum())
-        counts = (cells.moments.units[:, NOW, index] * cells.used[index])[:, columns]
-        treated, controls = counts.astype(int).tolist()
+    def cohort(self, notices: Sequence[Notice]) -> Cohort:
+        curve, cells = self._curve, self.fit.cells
+        treated = curve.total(cells.sums.units(Side(Pool.TREATED))[curve.own])
+        controls = np.diag(self.sums.unit_visits) - treated
+        if cells.design.cross_sections:
+            pools = (cells.sums.units(Side(one.controls)) for one in cells.design.contrasts)
+            controls = curve.total(np.sum([*pools], axis=0)[curve.own])
         return Cohort(
-            layout.periods.values[layout.grid.cohorts[index]],
-            frozen(cells.share[index, columns]),
-            tuple(treated),
-            tuple(controls),
-            self._record(index, notices, [SampleCount(*USED, units)]),
+            period=cells.layout.periods.values[curve.cohorts[0]],
+            share=self._shown(curve.part_in(self.fit.study.curve).share),
+            treated=tuple(self._shown(treated).round().astype(int).tolist()),
+            controls=tuple(self._shown(controls).round().astype(int).tolist()),
+            record=self.record(notices, [SampleCount(*USED, visitors(self.sums.unit_visits))]),
         )
 
-    def _record(self, index: int, notices: list[Notice], sample: list[SampleCount]) -> Record:
-        cells, layout, columns = self.cells, self.cells.layout, self.cells.columns(index)
-        options, members, inner = layout.options, cells.members(index), columns[cells.span(index)]
-        found = [
-            errors.covariance(sums, self.factors, index)
-            for errors, sums in zip(self.task.errors, self.sums.by_errors, strict=True)
-        ]
-        products, square = found[0].products, np.ix_(inner, inner)
-        event_time, reference = layout.event_time[columns], layout.event_time[layout.reference]
-        estimate, covariance = self.model.effects(index)[0, columns] + 0.0, products.effect[square]
-        if not (np.isfinite(covariance).all() and np.isfinite(estimate).all()):
-            raise overflow()
-        # An outcome without variance leaves noise divided by noise, which would look significant.
-        noise = self.rounding(index)[columns]
-        flat = np.sqrt(np.diag(covariance) * self._fewest(index)[columns]) <= noise
-        estimate[flat & (np.abs(estimate) <= noise)] = 0
-        covariance = _without(covariance, flat)
-
-        count = int(self.sizes[index, 2])
-        df: float = max(count - 1, 1)
-        if (small := found[-1].small_sample) is not None:
-            blank = np.where(event_time == reference, np.nan, 1.0)
-            names = "df", "treated", "controls", "treated_part"
-            by_time: dict[str, Any] = {
-                name: frozen(getattr(small, name)[inner] * blank) for name in names
-            }
-            small = replace(small, covariance=_without(small.covariance[square], flat), **by_time)
-            small = with_counts(small, cells, index, self.sizes)
-            df = float(np.nanmin(small.df)) if len(found) == 1 else df
-        periods = layout.grid.cohorts[members[0]] + layout.offsets[columns]
-        weight = frozen(cells.treated_weight[members].sum(axis=0)[columns])
+    def record(self, notices: Sequence[Notice], sample: Sequence[SampleCount]) -> Record:
+        fit, curve, layout, own = self.fit, self._curve, self.fit.layout, self._covariances[0]
+        estimate, covariance = self._shown(self._estimate), self._symmetric(own.effect)
+        event_time = frozen([layout.event_times[offset] for offset in self._offsets.tolist()])
+        reference, small = layout.event_times[layout.options.reference], self._small_sample()
+        df: float = max(self.sums.draws.total - 1, 1)
+        if small is not None and own.small_sample is not None:
+            df = float(np.nanmin(small.df))
+        variance = np.where(self._is_flat, 0, np.diag(own.effect))
         own_notices = (
-            *few_notices(small, event_time, options.errors),
-            *lone_notices(cells, index, self.sizes, small),
-            *assumption_notices(cells, index),
-            *wild_notices(cells, index, self.first.profile, np.diag(covariance), self.outcome),
+            *few_notices(small, event_time, layout.options.errors),
+            *lone_notices(self.cohorts, small),
+            *assumption_notices(curve),
+            *wild_notices(curve, fit.census.profile, variance, self.outcome),
             *variance_notices(event_time, np.diag(covariance), reference),
+            *scale_notices.percent_notices(self.sums, self.outcome),
+            *scale_notices.switching_notices(curve),
         )
+        periods = (layout.periods.label(curve.cohorts[0] + one) for one in self._offsets.tolist())
+        estimator = fit.solution.estimators[layout.design.contrasts[0]]
         return Record(
-            frozen(event_time),
-            frozen(estimate),
-            covariance,
-            float(reference),
-            df,
-            self.outcome,
-            sample[0].units,
-            count if self._clustered else None,
-            (*notices, *own_notices),
-            tuple(map(layout.periods.label, periods.tolist())) if len(members) == 1 else None,
-            options.settings,
-            tuple(sample),
-            self._paths(index, products),
-            n_observations=int(self.sums.usage.observations[index]),
+            event_time=event_time,
+            estimate=estimate,
+            covariance=covariance,
+            reference=float(reference),
+            df=df,
+            outcome=self.outcome,
+            n_units=sample[0].units,
+            n_clusters=self.sums.draws.total if fit.is_clustered else None,
+            n_observations=visitors(self.sums.observation_visits),
+            notices=(*notices, *own_notices),
+            calendar=tuple(periods) if len(curve.cohorts) == 1 else None,
+            settings=self._settings(),
+            sample=tuple(sample),
+            paths=self._paths(own),
             small_sample=small,
             treated_weight=TreatedWeight(
-                weight, frozen(products.cross[square]), frozen(products.square[square])
+                total=self._shown(curve.treated_weight),
+                cross=self._shown(own.weight_cross),
+                square=self._shown(own.weight_square),
             ),
-            balance=balance_rows(cells, self.model.estimator, members),
+            balance=balance_rows(fit.cells, estimator, curve.arms),
+            means=self._means(),
+            range_counts=self._range_counts(),
         )
 
-    def _fewest(self, index: int) -> Floats:
-        """By event time, about how many draws average the rounding errors out."""
-        members = self.cells.members(index)
-        units = self.cells.moments.units.min(axis=1)[:, members]
-        units = np.where(self.cells.used[members] & (units > 0), units, np.inf)
-        return np.asarray(np.minimum(units.min(axis=(0, 1)), self.sizes[index, 2]))
+    @property
+    def _curve(self) -> Curve:
+        return self.sums.curve
 
-    def _paths(self, index: int, products: Products) -> tuple[CovariatePath, ...]:
-        cells, unreported = self.cells, self.model.estimator.unreported
-        if unreported is None:
-            return ()
-        columns = cells.columns(index)
-        hidden = np.asarray(unreported[cells.members(index)].any(axis=0))[columns].T
-        estimates = np.where(hidden, np.nan, self.model.effects(index)[1:, columns])
-        errors = np.where(hidden, np.nan, np.sqrt(products.paths[:, columns[cells.span(index)]]))
-        return tuple(
-            CovariatePath(regressor.name, frozen(estimates[place]), frozen(errors[place]))
-            for place, regressor in enumerate(cells.layout.columns.regressors)
+    @cached_property
+    def _is_defined(self) -> Mask:
+        """By column. A cohort has no percent of a counterfactual that is exactly 0."""
+        return np.asarray((self._curve.counterfactual != 0) | (not self._curve.is_percent))
+
+    @cached_property
+    def _offsets(self) -> Array:
+        return np.union1d(
+            self._curve.offsets[self._is_defined], [self.fit.layout.options.reference]
         )
 
+    def _shown(self, by_column: Array, at_reference: float = 0.0) -> Floats:
+        """Along every axis, with the reference period put in."""
+        places = np.flatnonzero(self._offsets != self.fit.layout.options.reference)
+        shown = np.full([len(self._offsets)] * by_column.ndim, at_reference)
+        shown[np.ix_(*[places] * shown.ndim)] = by_column[np.ix_(*[self._is_defined] * shown.ndim)]
+        return frozen(shown + 0.0)
 
-def _without(covariance: Floats, flat: Mask) -> Floats:
-    return frozen((covariance + covariance.T) / 2 * np.outer(~flat, ~flat) + 0.0)
+    def _symmetric(self, covariance: Floats) -> Floats:
+        varies = np.outer(~self._is_flat, ~self._is_flat)
+        return self._shown((covariance + covariance.T) / 2 * varies)
+
+    @cached_property
+    def _covariances(self) -> list[Covariance]:
+        """Under the study's own errors, and last under those of the strict verdict."""
+        found = [
+            errors.covariance(
+                self.sums.of_errors(place), [one.of_errors(place) for one in self.cohorts]
+            )
+            for place, errors in enumerate(self.fit.influence.errors)
+        ]
+        defined = self._is_defined
+        numbers = found[0].effect[np.ix_(defined, defined)], self._curve.estimate[defined]
+        if not all(np.isfinite(one).all() for one in numbers):
+            raise overflow()
+        return found
+
+    @cached_property
+    def _is_flat(self) -> Mask:
+        """An outcome without variance leaves noise divided by noise, which would look significant."""
+        curve, cells = self._curve, self.fit.cells
+        units = np.minimum(cells.treated, np.where(cells.controls > 0, cells.controls, np.inf))
+        fewest = np.full(curve.width, float(self.sums.draws.total))  # They average rounding out.
+        np.minimum.at(fewest, curve.column, units[curve.own])
+        spread = np.sqrt(np.diag(self._covariances[0].effect) * fewest)
+        return np.asarray(spread <= rounding_of(self.fit, curve))
+
+    @property
+    def _estimate(self) -> Floats:
+        estimate = self._curve.estimate
+        is_noise = self._is_flat & (np.abs(estimate) <= rounding_of(self.fit, self._curve))
+        return np.where(is_noise, 0.0, estimate)
+
+    def _small_sample(self) -> SmallSample | None:
+        if (small := self._covariances[-1].small_sample) is None:
+            return None
+        layout = self.fit.layout
+        return replace(
+            small,
+            covariance=self._symmetric(small.covariance),
+            df=self._shown(small.df, np.nan),
+            treated=self._shown(small.treated, np.nan),
+            controls=self._shown(small.controls, np.nan),
+            treated_part=self._shown(small.treated_part, np.nan),
+            noun="cluster" if self.fit.is_clustered else draws_noun(layout.options),
+            n_treated=self.sums.draws.treated,
+            n_controls=0
+            if layout.dose is None
+            else min(one.draws.controls for one in self.cohorts),
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        options = self.fit.layout.options
+        derived = {
+            "estimator_text": ESTIMATORS[options.estimator].text,
+            "errors_text": self.fit.influence.errors[0].text,
+            "clustered_by_stratum": self.fit.clustering.by_stratum,
+        }
+        return options.settings | {name: value for name, value in derived.items() if value}
+
+    def _paths(self, covariance: Covariance) -> tuple[CovariatePath, ...]:
+        paths = []
+        for place, effects in enumerate(self._curve.path_effects.T):
+            estimate = self._curve.average(effects)
+            error = np.where(np.isnan(estimate), np.nan, np.sqrt(covariance.path_variances[place]))
+            name = self.fit.layout.columns.regressors[place].name
+            paths.append(CovariatePath(name, self._shown(estimate), self._shown(error)))
+        return tuple(paths)
+
+    def _means(self) -> Means:
+        curve, candidates = self._curve, self.fit.candidates
+        own = candidates.table["is_reference"].to_numpy() & np.isin(candidates.arm, curve.arms)
+        start = float(
+            np.average(candidates.treated_mean[own], weights=candidates.treated_weight[own])
+        )
+        change = None
+        if candidates.design.switching:
+            total = self.fit.cells.sums.total(Side(Pool.TREATED, Wave.NOW), "treatment change")
+            change = self._shown(curve.total(total[curve.own] * curve.signs) / curve.treated_weight)
+        return Means(
+            self._shown(curve.treated_mean, start), self._shown(curve.counterfactual, start), change
+        )
+
+    def _range_counts(self) -> RangeCounts:
+        def counts(visits: Floats) -> Floats:
+            return frozen(range_counts(self._shown(visits)))
+
+        clusters = self.sums.cluster_visits
+        return RangeCounts(
+            units=counts(self.sums.unit_visits),
+            observations=counts(self.sums.observation_visits),
+            clusters=None if clusters is None else counts(clusters),
+        )

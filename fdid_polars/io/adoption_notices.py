@@ -25,6 +25,7 @@ _HOURS_LATE = ("hours late", "adoption")
 _VAGUE = ("vague", "adoption")
 _SERIAL = ("serial", "adoption")
 _ASSUMED = ("assumed", "adoption")
+_FAR = ("far beyond the data", "adoption")
 _CODE = "code for never"
 _ZERO_DATES = {
     days_of(day): day.isoformat()
@@ -36,19 +37,20 @@ _ZERO_DATES = {
 """What databases, spreadsheets and statistics programs make of 0."""
 
 
-def adoption_tally(placed: Placed, units: Ints, cohort: Ints, options: Options) -> Counts:
-    """``units`` and ``cohort`` are given for each distinct adoption date."""
+def adoption_tally(placed: Placed, units: Ints, period: Ints, options: Options) -> Counts:
+    """For each distinct adoption date, its ``units`` and its ``period``, which is -1 for never."""
     keys, periods, part_way = placed.keys, placed.periods, placed.after_period_start
     numbers = options.first_treated is not None and periods.axis.scale == "number"
     doubts = {
         _PART_WAY: part_way,
-        _IN_LAST_PERIOD: part_way & (cohort == periods.never),
+        _IN_LAST_PERIOD: part_way & (period >= len(periods)),
         _BEFORE_END: placed.before_period_end,
         _HOURS_LATE: placed.hours_late,
         _VAGUE: placed.vague,
         _SERIAL: placed.from_count,
         _ASSUMED: placed.assumed,
-        _ZERO: (keys == 0) & (cohort < periods.never) & numbers,
+        _ZERO: (keys == 0) & (period >= 0) & (period < len(periods)) & numbers,
+        _FAR: (period >= len(periods) + max(2 * len(periods), 25)) & (options.controls == "later"),
     }
     early = keys[(keys < periods.keys[0]) & (options.first_treated is not None)]
     if periods.axis.scale == "date":
@@ -100,6 +102,13 @@ def adoption_notices(tally: Counts, periods: Periods, options: Options) -> list[
             f"Column {column} is 0 for {amount[_ZERO]}, and 0 is not before the first "
             "period, so it is read as a date. If it means never treated, pass "
             f"{argument('never_treated', _with(options, 0))}."
+        )
+        notices.append(Notice("never_treated_code", text))
+    if _FAR in amount:
+        text = (
+            f"For {amount[_FAR]}, column {column} holds a date far beyond the data. With "
+            f"{argument('controls', 'later')} they count as treated later, and are controls. If it "
+            f"is a code for never, such as 9999, name it with {argument('never_treated')}."
         )
         notices.append(Notice("never_treated_code", text))
     codes = sorted(subject for kind, subject in amount if kind == _CODE)

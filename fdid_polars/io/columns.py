@@ -15,6 +15,7 @@ from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument, listed
 from fdid_polars.io import faults
 from fdid_polars.io.cells import Cells, Locate
+from fdid_polars.io.cluster_dates import dates_by_cluster
 from fdid_polars.io.covariates import Regressor, dummies, kind_of_text, text_numbers_notice
 from fdid_polars.io.hive import typed_values
 from fdid_polars.io.numbers import NumberFormat, decimal_marks, number_notices, parse_numbers
@@ -72,7 +73,20 @@ def read_columns(
     profile = reduce_rows(task) if task else ColumnProfile()
     if profile is None:
         raise faults.no_rows()
-    return _Reader(options, schema, profile, untyped, semicolons, locate).columns()
+    columns = _Reader(options, schema, profile, untyped, semicolons, locate).columns()
+    if options.cross_sections and options.treated is not None:
+        columns.casts["adoption"] = dates_by_cluster(options, columns.casts, reduce_rows)
+        del columns.casts["treated"]
+    return columns
+
+
+def _stratum(labels: list[pl.Expr]) -> pl.Expr:
+    """One number for each combination of labels, null if any is. It is 62 bits of their hash."""
+    key = labels[0].hash(0)
+    for seed, label in enumerate(labels[1:], 1):
+        key = key.xor(label.hash(seed)).hash(0)
+    complete = pl.all_horizontal(label.is_not_null() for label in labels)
+    return pl.when(complete).then((key // 4).reinterpret(dtype=pl.Float64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +108,7 @@ class _Reader:
         casts, regressors, notices = dict(timing.casts), list[Regressor](), list[Notice]()
         for role, name in options.roles.items():
             cells, numbers = self._cells(role), profile.numbers.get(role)
-            if role in LABEL_ROLES:
+            if role in (*LABEL_ROLES, *options.strata_roles):
                 casts[role] = self._label(role)
                 if role in profile.labels:
                     notices += profile.labels[role].notices(cells, self.untyped)
@@ -111,6 +125,8 @@ class _Reader:
                 notices += [] if numbers is None else number_notices(numbers, cells)
         if options.treated_units:
             casts["dose"] = self._listed_units()
+        if options.strata:
+            casts["stratum"] = _stratum([casts.pop(role) for role in options.strata_roles])
         named = (timing.baseline, tuple(notices), self._typed_levels())
         return Columns(options, timing.axis, timing.start, tuple(regressors), casts, *named)
 
@@ -164,6 +180,8 @@ class _Reader:
             return column.cast(pl.Int64)
         if dtype.is_float():
             return column.cast(pl.Float64).fill_nan(None)
+        if role in self.options.strata_roles and (dtype.is_temporal() or dtype == pl.Boolean):
+            return column.to_physical().cast(pl.Int64)
         if dtype == pl.Binary:
             return column.bin.encode("hex")
         return pl.when(column.cast(pl.String) != "").then(column.cast(pl.String))

@@ -13,6 +13,7 @@ from fdid_polars.base.phrases import argument, counted
 from fdid_polars.io.cells import Place
 from fdid_polars.io.periods import Periods
 from fdid_polars.io.reading import collect
+from fdid_polars.spec.combinations import CROSS_SECTIONS
 from fdid_polars.spec.options import Options
 
 Tally = Counter[tuple[str, str]]
@@ -31,14 +32,9 @@ ZERO_WEIGHT = "zero weight"
 
 
 def missing_reason(options: Options, role: str) -> str:
-    kind = {"weight": "weight", "cluster": "cluster", "dose": "group"}.get(role, "covariate")
-    return f"missing {kind} {options.roles.get(role, options.unit)!r}"
-
-
-def required_roles(options: Options) -> list[str]:
-    """The columns without which a unit is left out, in the order of blame."""
-    optional = [role for role in ("weight", "cluster", "dose") if role in options.roles]
-    return [*options.covariate_roles, *optional]
+    kinds = {"dose": "group", "eligible": "eligibility", "switching": "treatment"}
+    kind = "covariate" if role in options.covariate_roles else kinds.get(role, role)
+    return f"missing {kind} {options.subject(role)}"
 
 
 def raise_row_faults(tally: Tally, options: Options) -> None:
@@ -91,7 +87,9 @@ def duplicate_rows(rows: pl.LazyFrame, periods: Periods, options: Options) -> Pa
     return PanelError(
         f"Duplicate rows: {options.unit} {unit!r} has {count} rows for {options.time} {period}. "
         "Keep one row for each unit and period: remove copies, and aggregate parts. If they are "
-        "different units, give each an id of its own."
+        "different units, give each an id of its own. If each row is another person, such as a pupil "
+        f"of a school, fit repeated cross-sections with {CROSS_SECTIONS} and "
+        f"{argument('cluster', options.unit)}."
     )
 
 
@@ -100,6 +98,7 @@ def changes_within_unit(options: Options, role: str, unit: Any) -> PanelError:
     fix = {
         "adoption": f"Repeat the first treated period in all its rows, {by_period}",
         "dose": f"Give each unit one value, {by_period}",
+        "eligible": "Give each unit one value, such as the one from before treatment.",
         "cluster": "Give each unit one cluster, such as the one that it starts in.",
     }[role]
     return PanelError(
@@ -110,16 +109,20 @@ def changes_within_unit(options: Options, role: str, unit: Any) -> PanelError:
 def switches_off(options: Options, unit: Any) -> PanelError:
     return PanelError(
         f"Column {options.treated!r} switches off again for {options.unit} {unit!r}. "
-        "Treatment must last. To study the effect of ever having been treated, keep it at 1 from "
-        "the first treated period on; otherwise leave such units out."
+        f"With {argument('treated')}, treatment must last. For one that may end, pass the column as "
+        f"{argument('switching')}. To study the effect of ever having been treated, keep it at 1 "
+        "from the first treated period on."
     )
 
 
-def not_binary(options: Options, value: float) -> PanelError:
+def not_binary(options: Options, role: str, value: float) -> PanelError:
+    others = (
+        f" Pass periods as {argument('first_treated')}, an amount by period as "
+        f"{argument('switching')}, or a dose as {argument('group')} with {argument('start')}."
+    )
     return PanelError(
-        f"Column {options.treated!r} holds {value:g}, but {argument('treated')} takes 0/1, yes/no "
-        "or true/false. Recode it if it is a code such as 1/2. Pass periods as "
-        f"{argument('first_treated')}, or a dose as {argument('group')} with {argument('start')}."
+        f"Column {options.roles[role]!r} holds {value:g}, but {argument(role)} takes 0/1, yes/no "
+        f"or true/false. Recode it if it is a code such as 1/2.{others * (role == 'treated')}"
     )
 
 
@@ -127,9 +130,9 @@ def varying_notices(tally: Tally, options: Options) -> list[Notice]:
     return [
         Notice(
             "varying_values",
-            f"Column {options.roles[role]!r} varies over time for {counted(count, 'unit')}; each "
+            f"Column {options.subject(role)} varies over time for {counted(count, 'unit')}; each "
             f"unit's first observed value is used. {argument('baseline')} picks another period.",
         )
         for (kind, role), count in sorted((+tally).items())
-        if kind == VARYING
+        if kind == VARYING and not options.follows_cohort
     ]

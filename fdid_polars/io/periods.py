@@ -60,7 +60,7 @@ def check_period_count(count: int, column: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Sorted periods. A cohort is the index of its first treated period; ``never`` is the last."""
+    """Sorted periods, numbered from 0."""
 
     axis: TimeAxis
     keys: Floats
@@ -81,10 +81,6 @@ class Periods:
         return cls(axis, distinct)
 
     def __len__(self) -> int:
-        return len(self.keys)
-
-    @property
-    def never(self) -> int:
         return len(self.keys)
 
     @cached_property
@@ -178,6 +174,25 @@ class Periods:
         relative = steps / usual
         snapped = np.where(np.abs(relative - relative.round()) < 0.01, relative.round(), relative)
         return np.concatenate([[0.0], np.cumsum(np.where(snapped > 0, snapped, relative))])
+
+    def on_even_scale(self, dates: Floats) -> tuple[Floats, Floats]:
+        """Dates after the last period, and the periods, on a scale where equal steps are equal.
+
+        That is days for codes such as 201112, and working days where the periods skip weekends.
+        """
+        if self.calendar is None or not self.calendar.is_daily_or_longer:
+            return dates, self.keys
+        days, own = dates.copy(), self.calendar.times
+        late = np.isfinite(dates) & (dates > self.keys[-1])
+        if self.coding is not None:
+            found = (self.coding.day(date) for date in dates[late].tolist())
+            days[late] = [np.inf if day is None else day for day in found]
+        whole = np.floor(own).astype("datetime64[D]")
+        if np.diff(own).min(initial=2) < 1.5 and len(own) > 5 and np.is_busday(whole).all():
+            late &= np.abs(days) < _YEARS_1_TO_9999[1]
+            days[late] = np.busday_count(whole[0], np.floor(days[late]).astype("datetime64[D]"))
+            own = np.busday_count(whole[0], whole).astype(np.float64)
+        return days, own
 
     def first_gap(self) -> tuple[str, str] | None:
         """The periods around it. Where codes may be the cause, it says how they are read."""

@@ -23,6 +23,7 @@ from fdid_polars.spec.options import Options
 MAX_LEVELS = 200
 MAX_ADOPTION_DATES = 100_000
 LABEL_ROLES = ("unit", "cluster", "by")
+_AMOUNT_ROLES = ("treated", "switching", "eligible", "at_risk", "dose", "weight")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class ProfileTask:
         categorical = [
             role for role in options.covariate_roles if options.roles[role] in options.categorical
         ]
-        amounts = (*options.outcome_roles, *options.covariate_roles, "treated", "dose", "weight")
+        amounts = (*options.outcome_roles, *options.covariate_roles, *_AMOUNT_ROLES)
         numbers = [role for role in text if role in amounts and role not in categorical]
         values = [role for role in options.covariate_roles if role in text + categorical]
         if "adoption" in schema and _scale(schema["adoption"]) != (_scale(schema["time"]) or "?"):
@@ -73,6 +74,7 @@ class ProfileTask:
         labels = [
             role for role in text if role in LABEL_ROLES and (inspect_labels or role in values)
         ]
+        labels += [role for role in text if role in options.strata_roles]
         return cls(options, tuple(numbers), tuple(labels), tuple(values))
 
     def __bool__(self) -> bool:

@@ -1,1 +1,1 @@
-"""Private: the hot loops. Each stands in for one step of ``lazy``, and knows no rule of design."""
+"""Private: the hot loops in numpy. They take opaque groups, tables and formulas, and know no rule."""

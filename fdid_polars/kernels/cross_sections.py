@@ -11,7 +11,8 @@ import polars as pl
 
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
-from fdid_polars.kernels.block import Block, Reading
+from fdid_polars.io.rows import Reading
+from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.columns import finite, placed_rows, views
 from fdid_polars.kernels.sums_by_key import sums_by_key
 from fdid_polars.kernels.unit_values import read_values

@@ -8,28 +8,19 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.arrays import Array, Floats, Ints
+from fdid_polars.base.arrays import Array, Ints
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
-from fdid_polars.kernels.block import Block, Reading, is_unset
+from fdid_polars.io.rows import CONSTANT_ROLES, FLAG_ROLES, Reading
+from fdid_polars.kernels.block import Block, is_unset
 from fdid_polars.kernels.columns import UNSET, finite, views
-from fdid_polars.kernels.unit_values import CONSTANT_ROLES, UnitValues
+from fdid_polars.kernels.unit_values import NO_ROW, UnitValues, flags
 
-NO_ROW, UNKNOWN = np.int8(-2), np.int8(-1)
-"""In the cells of ``treated``."""
 _STEP = 1 << 18
 
 
-def roles_by_period(reading: Reading) -> list[str]:
-    options = reading.columns.options
-    follows_cohort = not options.named_baseline and options.baseline == "reference"
-    varying = [*options.covariate_roles, "weight"] if follows_cohort else []
-    roles = [*options.outcome_roles, "treated", *varying]
-    return [role for role in roles if role in reading.columns.casts]
-
-
 def bytes_per_unit(reading: Reading, periods: int) -> int:
-    return 8 * periods * len(roles_by_period(reading)) + 20 * len(reading.columns.casts)
+    return 8 * periods * len(reading.roles_by_period) + 20 * len(reading.columns.casts)
 
 
 class UnitTable:
@@ -38,21 +29,20 @@ class UnitTable:
     def __init__(
         self, reading: Reading, periods: Periods, capacity: int, tally: faults.Tally
     ) -> None:
-        self._reading, self._options, self._periods = reading, reading.columns.options, periods
+        self._reading, self._periods = reading, periods
         self._capacity, self._tally, self._width = capacity, tally, len(periods)
         self._size = self._rows = 0
         self._balanced = self._all_present = False
         self._weightless: Array | None = None
         self._cells: dict[str, Array] = {}
         self._order: Literal["C", "F"] = "C"
-        self._wide = roles_by_period(reading)
+        self._wide = reading.roles_by_period
         self._values = {
             role: UnitValues(role, reading, capacity, tally)
-            for role in (*CONSTANT_ROLES, *self._options.covariate_roles, "weight")
+            for role in (*CONSTANT_ROLES, *reading.baseline_roles)
             if role in reading.columns.casts and role not in self._wide
         }
-        baseline = reading.columns.baseline
-        self._baseline = None if baseline is None else int(np.abs(periods.keys - baseline).argmin())
+        self._baseline = reading.baseline_period(periods)
 
     def add(self, rows: pl.DataFrame, unit: Ints, size: int) -> None:
         """Add rows, given each one's unit as a number below ``size``."""
@@ -124,6 +114,7 @@ class UnitTable:
         cells = {role: np.ascontiguousarray(all_[part]) for role, all_ in self._cells.items()}
         values = {role: held.bits[part].view(np.float64) for role, held in self._values.items()}
         varies = {role: held.varies[part] for role, held in self._values.items()}
+        read_in = self._read_in(part)
         ids, weightless = ids[part], None
         if not self._all_present and self._rows < self._size * self._width:
             # A range of integers may hold ids that no row has.
@@ -133,24 +124,33 @@ class UnitTable:
                 weightless = absent & self._weightless[part]
                 absent &= ~weightless
             if absent.any():
-                cells, values, varies = (
+                cells, values, varies, read_in = (
                     {role: array[~absent] for role, array in arrays.items()}
-                    for arrays in (cells, values, varies)
+                    for arrays in (cells, values, varies, read_in)
                 )
                 ids = ids.filter(~absent)
                 weightless = None if weightless is None else weightless[~absent]
         self._reading.check_labels(ids)
         tally = self._tally if part.start == 0 else type(self._tally)()
         levels = self._values["by"].levels if "by" in self._values else {}
-        return Block(self._periods, ids, cells, values, tally, levels, varies, weightless)
+        return Block(self._periods, ids, cells, values, tally, levels, varies, read_in, weightless)
+
+    def _read_in(self, part: slice) -> dict[str, Ints]:
+        """For the roles that some unit's first row lacks."""
+        periods = {role: held.first_period for role, held in self._values.items()}
+        late = {role: own[part] for role, own in periods.items() if own is not None}
+        if not late or self._baseline is not None:
+            return {}
+        first_row = is_unset(self._cells["y0"][part]).argmin(axis=1)
+        return {role: np.where(own > first_row, own, -1) for role, own in late.items()}
 
     def _open(self, size: int) -> None:
         for role in self._wide:
             if role not in self._cells:
-                kind = np.int8 if role == "treated" else np.float64
+                kind = np.int8 if role in FLAG_ROLES else np.float64
                 self._cells[role] = np.empty((self._capacity, self._width), kind, self._order)
             new = self._cells[role][self._size : size]
-            new[...] = NO_ROW if role == "treated" else UNSET.view(np.float64)
+            new[...] = NO_ROW if role in FLAG_ROLES else UNSET.view(np.float64)
         for values in self._values.values():
             values.open(slice(self._size, size))
         self._size = size
@@ -172,20 +172,14 @@ class UnitTable:
         self._rows += rows.height
         for role in self._wide:
             raw = rows[role].to_numpy()
-            values = self._treated(raw) if role == "treated" else finite(role, raw, self._tally)
+            if role in FLAG_ROLES:
+                values = flags(role, raw, self._reading)
+            else:
+                values = finite(role, raw, self._tally)
             if places is None:
                 self._cells[role] = values.reshape(-1, self._width)
             else:
                 self._cells[role].ravel(self._order)[places] = values
-
-    def _treated(self, values: Floats) -> Array:
-        on = values == 1
-        unknown = ~(on | (values == 0))
-        if not unknown.any():
-            return np.asarray(on.view(np.int8))
-        if len(others := values[unknown & ~np.isnan(values)]):
-            raise faults.not_binary(self._options, others[0])
-        return np.where(unknown, UNKNOWN, on)
 
 
 def _zero_weights(rows: pl.DataFrame) -> Array | None:

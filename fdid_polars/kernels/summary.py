@@ -8,6 +8,7 @@ import numpy as np
 
 from fdid_polars.base.arrays import Floats, square_root
 from fdid_polars.kernels.units import Units
+from fdid_polars.steps.members import ORIGIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +25,25 @@ class Summary:
     square_weight: float
     square_mean: Floats
     cross: Floats
+    origin: float
+    """The w-weighted mean of the anchor's outcome."""
 
     @classmethod
     def of(cls, paths: Floats, weight: Floats | None, anchor: int) -> Summary:
         """This uses ``paths`` up."""
         count = len(paths)
+        origin = float(np.average(paths[:, anchor], weights=weight))
         # Unit levels, then period means, go before anything is squared.
         paths -= paths[:, anchor, None].copy()
         if weight is None:
             mean = np.ones(count) @ paths / count
             paths -= mean
-            return cls(count, count, mean, count, mean, paths.T @ paths)
+            return cls(count, count, mean, count, mean, paths.T @ paths, origin)
         mass, square_mass = float(weight.sum()), float(weight @ weight)
         mean, square_mean = weight @ paths / mass, weight**2 @ paths / square_mass
         paths -= square_mean
         paths *= weight[:, None]
-        return cls(count, mass, mean, square_mass, square_mean, paths.T @ paths)
+        return cls(count, mass, mean, square_mass, square_mean, paths.T @ paths, origin)
 
     @property
     def is_accurate(self) -> bool:
@@ -61,6 +65,7 @@ class Summary:
             square_weight,
             self.square_mean + gap * part,
             self.cross + other.cross + np.outer(gap * (self.square_weight * part), gap),
+            self.origin + (other.origin - self.origin) * (other.weight / weight),
         )
 
     def same_mean(self, group: int) -> Units:
@@ -82,6 +87,6 @@ class Summary:
             paths,
             np.full(rows, group),
             np.ones(rows, dtype=bool),
-            weight=np.full((rows, 1), float(weight)),
+            {"weight": np.full((rows, 1), float(weight)), ORIGIN: np.full((rows, 1), self.origin)},
             count=count,
         )

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.arrays import Floats, Ints
+from fdid_polars.base.arrays import Array, Floats, Ints
 from fdid_polars.io import faults
+from fdid_polars.io.rows import CONSTANT_ROLES, FLAG_ROLES, Reading, SharedIds
 from fdid_polars.kernels.block import (
     LABEL_ROLES,
     NO_LEVEL,
-    Reading,
-    SharedIds,
     is_unset,
     label_values,
 )
 from fdid_polars.kernels.columns import UNSET, changes, fingerprints, finite, gathered
 
-CONSTANT_ROLES = ("by", "adoption", "dose", "cluster")
+NO_ROW, UNKNOWN = np.int8(-2), np.int8(-1)
+"""In a column of flags."""
 
 
 class UnitValues:
@@ -34,6 +34,11 @@ class UnitValues:
         self.varies = np.zeros(capacity, dtype=bool)
         self._last_seen = np.empty(capacity, dtype=np.int64)
         self._first_period: Ints | None = None
+
+    @property
+    def first_period(self) -> Ints | None:
+        """When each unit's value was first observed; None if that is in every unit's first row."""
+        return self._first_period
 
     def open(self, units: slice) -> None:
         self.bits[units] = self._last_seen[units] = UNSET
@@ -65,7 +70,7 @@ class UnitValues:
             known = np.flatnonzero(bits != UNSET)
             if len(clashes := self._set(own[known], bits[known])):
                 raise self._changed(rows["unit"][int(news[known[clashes[0]]])])
-            if self._role == "dose":  # Impossible values are counted in every row.
+            if self._role in ("dose", "eligible"):  # Impossible values are counted in every row.
                 own, news = own[known], news[known]
         else:
             values, held = column[news].to_numpy() + 0.0, self.bits[own]
@@ -105,6 +110,17 @@ class UnitValues:
         return values.view(np.int64)
 
 
+def flags(role: str, values: Floats, reading: Reading) -> Array:
+    """A column of 0 and 1 in single bytes."""
+    on = values == 1
+    unknown = ~(on | (values == 0))
+    if not unknown.any():
+        return np.asarray(on.view(np.int8))
+    if len(others := values[unknown & ~np.isnan(values)]):
+        raise faults.not_binary(reading.columns.options, role, others[0])
+    return np.where(unknown, UNKNOWN, on)
+
+
 def read_values(
     role: str,
     column: pl.Series,
@@ -122,5 +138,7 @@ def read_values(
     if role == "adoption":
         return np.asarray(np.fmin(column.to_numpy(), np.inf, dtype=float) + 0.0)
     values = finite(role, column.to_numpy(), tally, counts) + 0.0  # No -0.0.
+    if role in FLAG_ROLES:
+        flags(role, values, reading)
     values.view(np.int64)[np.isnan(values)] = UNSET
     return values

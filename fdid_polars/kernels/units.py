@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -16,56 +16,58 @@ class Units:
     """Units run along the first axis. In cross-sections, each row of the data is one."""
 
     outcome: Floats
-    """By period, NaN where missing; one column in cross-sections."""
+    """By period, and NaN where missing. A single column holds for every period."""
     group: Ints
     complete: Mask
-    regressors: Floats | None = None
-    """By period and regressor. Values that hold for every period have one, like ``weight``."""
-    weight: Floats | None = None
-    dose: Floats | None = None
-    key: Keys | None = None
-    """The key of the cluster, or of the unit where a bootstrap needs one."""
+    """Whether the outcome is there in every period."""
+    values: Mapping[str, Array] = field(default_factory=dict)
+    """Whatever else formulas read, by name. Each is laid out like the outcome."""
+    cluster: Keys | None = None
+    identity: Keys | None = None
+    """The key of the unit itself, where a pass needs one."""
     count: Floats | None = None
     """How many real units each row stands for, if not one."""
-    period: Ints | None = None
-    """In cross-sections only."""
 
     def __len__(self) -> int:
         return len(self.group)
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self._arrays().values())
+        return sum(array.nbytes for array in self._arrays())
 
     def take(self, rows: Ints) -> Units:
-        return Units(**{name: array.take(rows, axis=0) for name, array in self._arrays().items()})
+        return Units._joined([self], lambda arrays: arrays[0].take(rows, axis=0))
 
     def where(self, keep: Mask) -> Units:
         return self if keep.all() else self.take(np.flatnonzero(keep))
 
     def detached(self) -> Units:
         """A copy, if these are a small view that would keep a much larger table alive."""
-        arrays = self._arrays().values()
-        pins = any(getattr(one.base, "nbytes", 0) > 2 * one.nbytes for one in arrays)
+        pins = any(getattr(one.base, "nbytes", 0) > 2 * one.nbytes for one in self._arrays())
         return self.owned() if pins else self
 
     def owned(self) -> Units:
         """Without views, which would keep a whole table alive."""
-        arrays = self._arrays().items()
-        return Units(**{name: one if one.base is None else one.copy() for name, one in arrays})
+        return Units._joined([self], lambda one: one[0] if one[0].base is None else one[0].copy())
 
     @staticmethod
     def concat(parts: Sequence[Units]) -> Units:
-        if len(parts) == 1:
-            return parts[0]
-        names = parts[0]._arrays()
-        return Units(
-            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-        )
+        return parts[0] if len(parts) == 1 else Units._joined(parts, np.concatenate)
 
-    def _arrays(self) -> dict[str, Array]:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: array for name, array in arrays.items() if array is not None}
+    @staticmethod
+    def _joined(parts: Sequence[Units], join: Callable[[list[Array]], Array]) -> Units:
+        """Each array made from the same array of every part."""
+        arrays = {
+            name: join([getattr(part, name) for part in parts])
+            for name, array in vars(parts[0]).items()
+            if isinstance(array, np.ndarray)
+        }
+        values = {name: join([part.values[name] for part in parts]) for name in parts[0].values}
+        return Units(**arrays, values=values)
+
+    def _arrays(self) -> list[Array]:
+        own = (array for array in vars(self).values() if isinstance(array, np.ndarray))
+        return [*own, *self.values.values()]
 
 
 def small_order(labels: Array) -> Ints:
@@ -81,3 +83,14 @@ def grouped(labels: Array) -> Iterator[tuple[int, Ints]]:
     for label, (start, end) in enumerate(pairwise(edges)):
         if end > start:
             yield label, order[start:end]
+
+
+def run_starts(labels: Array) -> Ints:
+    """Where each run of equal labels starts."""
+    return np.flatnonzero(np.concatenate([[len(labels) > 0], labels[1:] != labels[:-1]]))
+
+
+def as_slice(places: Ints) -> slice | Ints:
+    """Rising places as a slice, if they are adjacent. Indexing by it copies nothing."""
+    first, last = int(places[0]), int(places[-1])
+    return slice(first, last + 1) if last - first + 1 == len(places) else places

@@ -13,17 +13,13 @@
 [2.0]
 """
 
-from typing import TYPE_CHECKING
-
 from fdid_polars.lazy.covariance import covariance_surface
 from fdid_polars.lazy.differences import long_differences
 from fdid_polars.lazy.effects import cohort_effects, event_effects, scores
 from fdid_polars.lazy.moments import cell_moments
 from fdid_polars.lazy.paths import unit_paths
 from fdid_polars.lazy.transforms import demean_two_way, fwl_residuals
-
-if TYPE_CHECKING:  # The whole fit needs the engines, so api/plans.py adds it to this package.
-    from fdid_polars.api.plans import event_study
+from fdid_polars.lazy.whole_fit import event_study
 
 __all__ = [
     "cell_moments",

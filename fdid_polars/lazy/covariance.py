@@ -2,81 +2,64 @@
 
 from __future__ import annotations
 
-from itertools import product
-
 import polars as pl
 
-from fdid_polars.lazy import design
-from fdid_polars.lazy.expressions import IntoExpr, checked, expr
-
-_TILE = 7
-"""Event times in a row. Their number is unknown until the plan runs, so rows hold a few each: a
-join of those with themselves is this many times squared smaller than one of single scores."""
+from fdid_polars.design.averaging import cluster_factor
+from fdid_polars.plans.expressions import IntoExpr, checked, expr
+from fdid_polars.plans.products import SLOTS, in_slot, outer_sums, tiled
 
 
 def covariance_surface(
     scores: pl.LazyFrame, *, cluster: IntoExpr | None = None, by_cohort: bool = False
 ) -> pl.LazyFrame:
-    """V = sum_i psi_i psi_i' in long form: ``event_time``, ``other_event_time``, ``covariance``.
+    """V = sum_i psi_i psi_i' in long form.
 
-    With G clusters, scores are summed within each first, and V is multiplied by G / (G - 1).
-    ``df`` is the number of units or clusters less one. ``by_cohort`` gives each cohort's own
-    surface, with a ``cohort`` column. The reference period, all zeros, is left out.
+    Parameters
+    ----------
+    scores : LazyFrame
+        The result of ``scores``.
+    cluster : str or Expr, optional
+        With G clusters, scores are summed within each first, and V is multiplied by G / (G - 1).
+    by_cohort : bool
+        Give each cohort's own surface, with a ``cohort`` column.
+
+    Returns
+    -------
+    LazyFrame
+        ``event_time``, ``other_event_time``, ``covariance``, and ``df``, the number of units or
+        clusters less one. The reference period, all zeros, is left out.
     """
     rows = scores.select(
         "event_time",
-        study="cohort" if by_cohort else pl.lit(0),
+        curve="cohort" if by_cohort else pl.lit(0),
         draw="unit" if cluster is None else expr(cluster),
         score=pl.col("cohort_score" if by_cohort else "score").fill_null(float("nan")),
     ).cache()
-    place = pl.col("event_time").rank("dense").cast(pl.Int32) - 1
-    times = (
-        rows.select("study", "event_time")
+    columns = (
+        rows.select("curve", "event_time")
         .unique()
-        .with_columns(tile=place // _TILE, slot=place % _TILE)
+        .with_columns(column=pl.col("event_time").rank("dense").cast(pl.Int32) - 1)
         .cache()
     )
-    slots = range(_TILE)
-    tiles = (
-        rows.join(times, on=["study", "event_time"], build_side="force_right")
-        .group_by("study", "draw", "tile")
-        .agg(
-            pl.when(pl.col("slot") == slot).then("score").otherwise(0.0).sum().alias(f"{slot}")
-            for slot in slots
-        )
-        .cache()
-    )
-    pairs = list(product(slots, slots))
-    sums = (
-        tiles.join(tiles, on=["study", "draw"], suffix="'")
-        .filter(pl.col("tile") <= pl.col("tile'"))
-        .group_by("study", "tile", "tile'")
-        .agg((pl.col(f"{a}") * pl.col(f"{b}'")).sum().alias(f"{a * _TILE + b}") for a, b in pairs)
-        .unpivot(index=["study", "tile", "tile'"], value_name="covariance")
-        .with_columns(pair=pl.col("variable").cast(pl.Int32))
-    )
-    # Draws that two tiles do not share leave no row, and add nothing.
-    first, second = (pl.col(f"tile{mark}") * _TILE + pl.col(f"slot{mark}") for mark in ("", "'"))
-    low, high = pl.min_horizontal(first, second), pl.max_horizontal(first, second)
-    wanted = times.join(times, on="study", suffix="'").with_columns(
-        (high // _TILE).alias("tile'"), tile=low // _TILE, pair=low % _TILE * _TILE + high % _TILE
-    )
-    draws = pl.col("draws")
-    counts = tiles.group_by("study").agg(draws=pl.col("draw").n_unique().cast(pl.Int64))
-    factor = 1.0 if cluster is None else design.cluster_factor(draws)
+    numbered = rows.join(columns, on=["curve", "event_time"], build_side="force_right")
+    tiles = tiled(numbered, ["score"]).cache()
+    sums = outer_sums(tiles, [in_slot("score", slot) for slot in SLOTS])
+    others = columns.select("curve", other_event_time="event_time", other="column")
+    draw, draws = pl.col("draw"), pl.col("draws")
+    factor = 1.0 if cluster is None else cluster_factor(draws)
     surface = (
-        wanted.join(sums, on=["study", "tile", "tile'", "pair"], how="left")
-        .join(counts, on="study")
-        .sort("study", "event_time", "event_time'")
+        columns.join(others, on="curve")
+        .join(sums, on=["curve", "column", "other"], how="left")
+        .join(tiles.group_by("curve").agg(draws=draw.n_unique().cast(pl.Int64)), on="curve")
+        .sort("curve", "event_time", "other_event_time")
         .select(
-            *([pl.col("study").alias("cohort")] if by_cohort else []),
+            *([pl.col("curve").alias("cohort")] if by_cohort else []),
             "event_time",
-            other_event_time="event_time'",
-            covariance=(pl.col("covariance").fill_null(0.0) * factor).fill_nan(None),
+            "other_event_time",
+            covariance=(pl.col("sum").fill_null(0.0) * factor).fill_nan(None),
             df=draws - 1,
         )
     )
-    draw = pl.col("draw")
     return checked(
         surface,
         tiles,

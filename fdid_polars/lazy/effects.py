@@ -1,17 +1,28 @@
-"""Cohort effects by Frisch-Waugh-Lovell, their average, and the scores, from long differences."""
+"""Cohort effects, their average, and the scores, from long differences."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import polars as pl
 
-from fdid_polars.lazy import design
-from fdid_polars.lazy.expressions import IntoExpr, IntoExprs, checked, exprs, number, strict_sum
-from fdid_polars.lazy.least_squares import FIT, numbered, product, regress, residual, spent
+from fdid_polars.base.errors import ArgumentError
+from fdid_polars.design.averaging import share, share_score
+from fdid_polars.estimate.estimators.exact_matching import matching_score
+from fdid_polars.estimate.estimators.fwl import fwl_score
 from fdid_polars.lazy.moments import impossible_values
+from fdid_polars.plans.expressions import IntoExpr, IntoExprs, checked, exprs, number, strict_sum
+from fdid_polars.plans.least_squares import FIT, explained, numbered, product, regress, residual
 
 _CELL = ["cohort", "event_time"]
 _WEIGHT, _TREATED = pl.col("__w"), pl.col("treatment") != 0
-_EFFECT, _SHARE = pl.col(FIT + "effect"), pl.col(FIT + "share")
+_EFFECT, _TREATED_WEIGHT = pl.col(FIT + "effect"), pl.col(FIT + "treated weight")
+_TOTAL_WEIGHT = _TREATED_WEIGHT.sum().over("event_time")
+_COUNTS = {
+    FIT + "treated": _TREATED.sum().cast(pl.Int64),
+    FIT + "controls": (~_TREATED).sum().cast(pl.Int64),
+    FIT + "treated weight": (_WEIGHT * _TREATED).sum(),
+}
 
 
 def cohort_effects(
@@ -20,22 +31,57 @@ def cohort_effects(
     covariates: IntoExprs = (),
     weights: IntoExpr | None = None,
     regressor: IntoExpr = "treatment",
+    strata: IntoExprs = (),
 ) -> pl.LazyFrame:
-    """beta_g(e) = sum(w D~ Z~) / sum(w D~^2) for each cell of ``long_differences``.
+    """beta_g(e) = sum(w D~ Z~) / sum(w D~^2) for each cell, by Frisch-Waugh-Lovell.
 
-    Gives ``cohort``, ``event_time``, ``estimate``, ``share`` (of the treated weight at that event
-    time) and the numbers of ``treated`` and ``controls``. The plan fails when it runs if the
-    covariates separate the two. For a covariate's own path, pass it as ``regressor``, and
-    ``"treatment"`` among the covariates; the path is null where that covariate is redundant.
+    The plan fails when it runs if the covariates separate treated from control units.
+
+    Parameters
+    ----------
+    differences : LazyFrame
+        The result of ``long_differences``.
+    covariates : str, Expr or list of them
+        Numbers among its kept columns.
+    weights : str or Expr, optional
+        One for each unit.
+    regressor : str or Expr
+        For a covariate's own path, pass it here, and ``"treatment"`` among the covariates. The path
+        is null where that covariate is redundant.
+    strata : str, Expr or list of them
+        Match exactly on these: each treated unit is compared with the controls of its stratum, and
+        left out without any. It takes no covariates here; ``lazy.event_study`` takes both.
+
+    Returns
+    -------
+    LazyFrame
+        ``cohort``, ``event_time``, ``estimate``, ``share`` (of the treated weight at that event
+        time), and the numbers of ``treated`` and ``controls``.
     """
-    counts = {name: pl.col(FIT + name) for name in ("treated", "controls")}
-    fits = _fitted(differences, covariates, weights, regressor)[1]
-    return fits.select(*_CELL, estimate=_EFFECT, share=_SHARE, **counts).sort(_CELL)
+    cells = _fitted(differences, covariates, weights, regressor, strata).cells
+    return cells.select(
+        *_CELL,
+        estimate=_EFFECT,
+        share=share(_TREATED_WEIGHT, _TOTAL_WEIGHT),
+        treated=FIT + "treated",
+        controls=FIT + "controls",
+    ).sort(_CELL)
 
 
 def event_effects(effects: pl.LazyFrame) -> pl.LazyFrame:
-    """beta(e) = sum_g share_g beta_g(e), from ``cohort_effects``; null if any term is."""
-    estimate = _average(pl.col("share"), pl.col("estimate"))
+    """beta(e) = sum_g share_g beta_g(e).
+
+    Parameters
+    ----------
+    effects : LazyFrame
+        The result of ``cohort_effects``.
+
+    Returns
+    -------
+    LazyFrame
+        ``event_time`` and ``estimate``, which is null if any cohort's is.
+    """
+    estimate = strict_sum(pl.col("share") * pl.col("estimate"))
     return effects.group_by("event_time").agg(estimate=estimate).sort("event_time")
 
 
@@ -45,61 +91,87 @@ def scores(
     covariates: IntoExprs = (),
     weights: IntoExpr | None = None,
     regressor: IntoExpr = "treatment",
+    strata: IntoExprs = (),
 ) -> pl.LazyFrame:
-    """Add each row's ``cohort_score``, psi_i(g, e), and its ``score``, a term of psi_i(e).
+    """Each unit's influence on its cell's effect, and on the average over cohorts.
 
-    psi_i(g, e) = w D~ (Z~ - beta_g D~) / sum(w D~^2). ``score`` is the cohort's share of that,
-    plus w (beta_g - beta) / W for a treated unit: the uncertainty of the shares.
+    Parameters
+    ----------
+    differences : LazyFrame
+        The result of ``long_differences``.
+    covariates, weights, regressor, strata
+        As for ``cohort_effects``.
+
+    Returns
+    -------
+    LazyFrame
+        The differences, with ``cohort_score``, psi_i(g, e) = w D~ (Z~ - beta_g D~) / sum(w D~^2),
+        and ``score``, a term of psi_i(e). That is the cohort's share of the former, plus
+        w (beta_g - beta) / W for a treated unit: the uncertainty of the shares.
     """
-    rows, fits, xs = _fitted(differences, covariates, weights, regressor)
-    average, total = pl.col(FIT + "average"), pl.col(FIT + "total")
-    fits = fits.with_columns(
-        _average(_SHARE, _EFFECT).over("event_time").alias(FIT + "average"),
-        pl.col(FIT + "treated weight").sum().over("event_time").alias(FIT + "total"),
+    fitted = _fitted(differences, covariates, weights, regressor, strata)
+    own_share = share(_TREATED_WEIGHT, _TOTAL_WEIGHT)
+    cells = fitted.cells.with_columns(
+        own_share.alias(FIT + "share"), _TOTAL_WEIGHT.alias(FIT + "total")
     )
-    d, z = residual("__d", xs), residual("__z", xs)
-    of_shares = design.share_score(_WEIGHT * _TREATED, _EFFECT, average, total)
+    average = strict_sum(pl.col(FIT + "share") * _EFFECT).over("event_time")
+    cells = cells.with_columns(
+        share_score(_EFFECT, average, pl.col(FIT + "total")).alias(FIT + "of share")
+    )
+    of_shares = _WEIGHT * _TREATED * pl.col(FIT + "of share")
     return (
-        rows.join(fits, on=_CELL, build_side="force_right")
-        .with_columns(cohort_score=_WEIGHT * d * (z - _EFFECT * d) / product("__d", "__d"))
-        .with_columns(score=_SHARE * pl.col("cohort_score") + of_shares)
-        .drop(*xs, "__w", "__d", "__z", pl.selectors.starts_with(FIT))
+        fitted.rows.join(cells, on=_CELL, build_side="force_right")
+        .with_columns(cohort_score=fitted.score)
+        .with_columns(score=pl.col(FIT + "share") * pl.col("cohort_score") + of_shares)
+        .drop(*fitted.added, "__w", "__d", "__z", pl.selectors.starts_with(FIT))
     )
 
 
-def _average(share: pl.Expr, effect: pl.Expr) -> pl.Expr:
-    return strict_sum(share * effect)
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    rows: pl.LazyFrame
+    """Those that take part."""
+    cells: pl.LazyFrame
+    score: pl.Expr
+    """For rows that are joined to their cell."""
+    added: list[str]
 
 
 def _fitted(
-    differences: pl.LazyFrame, covariates: IntoExprs, weights: IntoExpr | None, regressor: IntoExpr
-) -> tuple[pl.LazyFrame, pl.LazyFrame, list[str]]:
-    """The rows that take part, a fit for each cell, and the names of the covariates."""
+    differences: pl.LazyFrame,
+    covariates: IntoExprs,
+    weights: IntoExpr | None,
+    regressor: IntoExpr,
+    strata: IntoExprs,
+) -> _Fitted:
     xs = numbered("__x", exprs(covariates))
-    inputs = [pl.col(name) for name in ("__d", *xs)]
+    labels = {f"__s{place}": one for place, one in enumerate(exprs(strata))}
+    is_effect = isinstance(regressor, str) and regressor == "treatment"
+    if labels and (xs or not is_effect):
+        raise ArgumentError(
+            "In these steps, strata= takes no covariates= and no regressor=. lazy.event_study takes "
+            "both, with estimator='regression'."
+        )
     everyone = differences.with_columns(
         **xs,
+        **labels,
         __w=pl.lit(1.0) if weights is None else number(weights),
         __d=number(regressor),
         __z="difference",
     ).cache()
-    takes_part = pl.all_horizontal(_WEIGHT > 0, *(one.is_not_null() for one in inputs))
-    rows = everyone.filter(takes_part)
-    counts = {
-        FIT + "treated": _TREATED.sum().cast(pl.Int64),
-        FIT + "controls": (~_TREATED).sum().cast(pl.Int64),
-        FIT + "treated weight": (_WEIGHT * _TREATED).sum(),
-    }
-    fits = regress(rows, [*xs], ["__d", "__z"], _CELL, _WEIGHT, **counts).with_columns(
-        pl.when(~spent("__d"))
-        .then(product("__d", "__z") / product("__d", "__d"))
-        .alias(FIT + "effect"),
-        design.share(pl.col(FIT + "treated weight"), "event_time").alias(FIT + "share"),
+    inputs = [pl.col(name) for name in ("__d", *xs)]
+    takes_part = pl.all_horizontal(
+        _WEIGHT > 0, *(pl.col(one).is_not_null() for one in ("__d", *xs, *labels))
     )
+    rows = everyone.filter(takes_part)
+    fitted = _by_matching(rows, [*labels]) if labels else _by_fwl(rows, [*xs])
+
     unfit, refusal = impossible_values(_WEIGHT, inputs)
     left = pl.when(takes_part).then("treatment")
-    cells = everyone.group_by(_CELL).agg(
-        __unfit=unfit.any(), __emptied=~(left.min() < left.max()).fill_null(False)
+    evidence = everyone.group_by(_CELL).agg(
+        __unfit=unfit.any(),
+        __emptied=~(left.min() < left.max()).fill_null(False),
+        __dose=(_TREATED & (pl.col("treatment") != 1)).any() if labels else False,
     )
     where = "In cohort {} at event time {}, "
     emptied = (
@@ -107,11 +179,46 @@ def _fitted(
         "filter such units out before long_differences."
     )
     separated = "the covariates separate treated from control units; leave one out."
-    is_effect = isinstance(regressor, str) and regressor == "treatment"
-    fits = fits.cache()
+    unmatched = (
+        "no treated unit has a control in its stratum; pass strata= to long_differences too."
+    )
+    cells = fitted.cells.cache()
     faults = (
         (pl.col("__unfit"), refusal),
+        (pl.col("__dose"), "strata= compares treated units with controls, and takes no dose."),
         (pl.col("__emptied"), pl.format(where + emptied, *_CELL)),
-        (_EFFECT.is_null() & is_effect, pl.format(where + separated, *_CELL)),
+        (
+            _EFFECT.is_null() & is_effect,
+            pl.format(where + (unmatched if labels else separated), *_CELL),
+        ),
     )
-    return rows, checked(fits, cells.join(fits, on=_CELL, how="left"), *faults), [*xs]
+    cells = checked(cells, evidence.join(cells, on=_CELL, how="left"), *faults)
+    return _Fitted(fitted.rows, cells, fitted.score, [*xs, *labels])
+
+
+def _by_fwl(rows: pl.LazyFrame, xs: list[str]) -> _Fitted:
+    effect = pl.when(~explained("__d")).then(product("__d", "__z") / product("__d", "__d"))
+    cells = regress(rows, xs, ["__d", "__z"], _CELL, _WEIGHT, **_COUNTS)
+    d, z = residual("__d", xs), residual("__z", xs)
+    score = fwl_score(_WEIGHT, d / product("__d", "__d"), z - _EFFECT * d)
+    return _Fitted(rows, cells.with_columns(effect.alias(FIT + "effect")), score, [])
+
+
+def _by_matching(rows: pl.LazyFrame, labels: list[str]) -> _Fitted:
+    treated, controls = (_WEIGHT * _TREATED).sum(), (_WEIGHT * ~_TREATED).sum()
+    trend, odds = pl.col(FIT + "trend"), pl.col(FIT + "odds")
+    strata = rows.group_by(*_CELL, *labels).agg(
+        ((_WEIGHT * ~_TREATED * pl.col("__z")).sum() / controls).alias(FIT + "trend"),
+        (treated / controls).alias(FIT + "odds"),
+    )
+    rows = rows.join(strata.filter(odds > 0, odds.is_finite()), on=[*_CELL, *labels])
+    left = pl.col("__z") - trend
+    effect = (_WEIGHT * _TREATED * left).sum() / treated
+    cells = rows.group_by(_CELL).agg(effect.alias(FIT + "effect"), **_COUNTS)
+    part = _WEIGHT / _TREATED_WEIGHT
+    score = (
+        pl.when(_TREATED)
+        .then(matching_score(True, part, left, _EFFECT))
+        .otherwise(matching_score(False, part * odds, left, _EFFECT))
+    )
+    return _Fitted(rows, cells, score, [])

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from itertools import combinations_with_replacement
-
 import polars as pl
 
-from fdid_polars.lazy import design
-from fdid_polars.lazy.differences import COUNTS, CellPlans
-from fdid_polars.lazy.expressions import IntoExpr, IntoExprs, checked, exprs, number, output_names
-from fdid_polars.lazy.least_squares import numbered
+from fdid_polars.design.averaging import share
+from fdid_polars.lazy.cell_plans import (
+    CELL,
+    COUNTS,
+    DIFFERENCE,
+    IS_TREATED,
+    CellPlans,
+    checked_design,
+)
+from fdid_polars.plans.expressions import IntoExpr, IntoExprs, checked, exprs, number, output_names
+from fdid_polars.plans.least_squares import numbered
 from fdid_polars.spec.options import Controls
-from fdid_polars.spec.values import Window
+from fdid_polars.spec.values import Gap, Window
 
-_SIDES = {"treated": design.IS_TREATED, "control": ~design.IS_TREATED}
+_SIDES = {"treated": IS_TREATED, "control": ~IS_TREATED}
 
 
 def cell_moments(
@@ -24,33 +29,54 @@ def cell_moments(
     controls: Controls = "never",
     window: Window = "common",
     reference: int = -1,
+    control_gap: Gap | None = None,
 ) -> pl.LazyFrame:
-    """One row for each cell of the window, from ``unit_paths``.
+    """Each side's weight and means in each cell of the window.
 
-    Gives ``cohort``, ``event_time``, the numbers of ``treated`` and ``controls``, and the cohort's
-    ``share``. For ``treated_`` and ``control_`` it gives the ``weight``, the weighted ``mean`` of
-    the long difference, and that of each covariate under its name. Units without a covariate or a
-    positive weight are left out.
+    Units without a covariate or a positive weight are left out.
+
+    Parameters
+    ----------
+    paths : LazyFrame
+        The result of ``unit_paths``.
+    covariates : str, Expr or list of them
+        Numbers among its kept columns.
+    weights : str or Expr, optional
+        One for each unit.
+    controls, window, reference, control_gap
+        As for ``fdid_polars.event_study``.
+
+    Returns
+    -------
+    LazyFrame
+        ``cohort``, ``event_time``, the numbers of ``treated`` and ``controls``, and the cohort's
+        ``share``. After ``treated_`` and ``control_`` come the ``weight``, the weighted ``mean`` of
+        the long difference, and that of each covariate under its name.
     """
+    design = checked_design(controls, window, reference, control_gap)
     xs = numbered("__x", exprs(covariates))
     weight = pl.lit(1.0) if weights is None else number(weights)
     paths = checked(paths, paths, impossible_values(weight, [*xs.values()]))
     eligible = pl.all_horizontal(weight > 0, *(x.is_not_null() for x in xs.values()))
-    plans = CellPlans.of(paths, {**xs, "weight": weight}, controls, reference, window, eligible)
-    means = {"mean": "outcome", **dict(zip(output_names(covariates), xs, strict=True))}
+    plans = CellPlans.of(paths, {**xs, "weight": weight}, design, eligible)
+    means = {
+        "mean": DIFFERENCE,
+        **dict(zip(output_names(covariates), map(pl.col, xs), strict=True)),
+    }
     sums = {}
     for side, rows in _SIDES.items():
         own = pl.col("weight") * rows
         sums[f"{side}_weight"] = own.sum()
         for name, column in means.items():
-            sums[f"{side}_{name}"] = ((own * pl.col(column)).sum() / own.sum()).fill_nan(None)
+            sums[f"{side}_{name}"] = ((own * column).sum() / own.sum()).fill_nan(None)
+    treated_weight = pl.col("treated_weight")
     return (
-        plans.used(plans.members.group_by(design.CELL).agg(**COUNTS, **sums))
+        plans.used(plans.members.group_by(CELL).agg(**COUNTS, **sums))
         .select(
             pl.col("label").alias("cohort"),
             pl.col("offset").alias("event_time"),
             *("treated", "controls"),
-            design.share(pl.col("treated_weight"), "offset").alias("share"),
+            share(treated_weight, treated_weight.sum().over("offset")).alias("share"),
             *sums,
         )
         .sort("cohort", "event_time")
@@ -60,26 +86,3 @@ def cell_moments(
 def impossible_values(weight: pl.Expr, others: list[pl.Expr]) -> tuple[pl.Expr, str]:
     unfit = (weight < 0) | pl.any_horizontal(one.is_infinite() for one in (weight, *others))
     return unfit, "Weights must not be negative, nor weights or covariates infinite."
-
-
-def cross_products(members: pl.LazyFrame, terms: list[pl.Expr]) -> pl.LazyFrame:
-    """By cell, ``control`` and ``phase``: ``units``, and weighted sums of q q' and q Z.
-
-    ``members`` has ``weight``, ``count`` and ``outcome``. The sums are ``gram i j`` for i <= j,
-    and ``response i``.
-    """
-    names = [f"__q{place}" for place in range(len(terms))]
-    weighted = [pl.col("weight") * pl.col(name) for name in names]
-    pairs = combinations_with_replacement(range(len(terms)), 2)
-    return (
-        members.with_columns(**dict(zip(names, terms, strict=True)), control=_SIDES["control"])
-        .group_by(*design.CELL, "control", "phase")
-        .agg(
-            pl.col("count").sum().alias("units"),
-            *((weighted[i] * pl.col(names[j])).sum().alias(f"gram {i} {j}") for i, j in pairs),
-            *(
-                (one * pl.col("outcome")).sum().alias(f"response {i}")
-                for i, one in enumerate(weighted)
-            ),
-        )
-    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from fdid_polars.base.errors import ArgumentError
-from fdid_polars.lazy.expressions import (
+from fdid_polars.plans.expressions import (
     IntoExpr,
     IntoExprs,
     by_dtype,
@@ -17,10 +17,6 @@ from fdid_polars.lazy.expressions import (
 )
 
 _PATH = ("unit", "first_treated", "dose", "times", "outcomes")
-
-
-def one_row_per_unit(rows: pl.LazyFrame, *lists: pl.Expr, **values: pl.Expr) -> pl.LazyFrame:
-    return rows.group_by("unit", maintain_order=True).agg(*lists, **values)
 
 
 def unit_paths(
@@ -68,20 +64,23 @@ def checked_paths(
         **held,
     )
     adoption, amount, times = pl.col("first_treated"), pl.col("dose"), pl.col("times")
-    paths = one_row_per_unit(
-        rows,
-        times,
-        pl.col("outcomes"),
-        first_treated=adoption.min(),
-        dose=amount.min(),
-        __changes=(adoption.min() < adoption.max())
-        | (amount.min() < amount.max())
-        | ((adoption.count() < pl.len()) & (adoption.count() > 0)),
-        **{
-            name: pl.col(name).min_by(pl.when(pl.col(name).is_not_null()).then(times))
-            for name in held
-        },
-    ).cache()
+    paths = (
+        rows.group_by("unit", maintain_order=True)
+        .agg(
+            times,
+            pl.col("outcomes"),
+            first_treated=adoption.min(),
+            dose=amount.min(),
+            __changes=(adoption.min() < adoption.max())
+            | (amount.min() < amount.max())
+            | ((adoption.count() < pl.len()) & (adoption.count() > 0)),
+            **{
+                name: pl.col(name).min_by(pl.when(pl.col(name).is_not_null()).then(times))
+                for name in held
+            },
+        )
+        .cache()
+    )
     kinds = _kind(times.list.first()), _kind(adoption)
     return checked(
         paths.drop("__changes"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from fdid_polars.lazy.expressions import (
+from fdid_polars.plans.expressions import (
     IntoExpr,
     IntoExprs,
     expr,
@@ -13,7 +13,7 @@ from fdid_polars.lazy.expressions import (
     number,
     output_names,
 )
-from fdid_polars.lazy.least_squares import FIT, numbered, regress, residual
+from fdid_polars.plans.least_squares import FIT, numbered, regress, residual
 
 
 def demean_two_way(

@@ -14,7 +14,8 @@ import polars as pl
 from fdid_polars.base.arrays import Ints
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
-from fdid_polars.kernels.block import Block, Reading
+from fdid_polars.io.rows import Reading
+from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.columns import placed_rows
 from fdid_polars.kernels.id_index import HASHED_ID_BYTES, ConsecutiveIds, HashedIds, IdIndex, NoRoom
 from fdid_polars.kernels.long_to_wide import UnitTable, bytes_per_unit

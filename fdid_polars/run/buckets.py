@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.base.arrays import Array
+from fdid_polars.base.keys import mix
 from fdid_polars.kernels.columns import fingerprints
-from fdid_polars.kernels.keys import mix
 from fdid_polars.kernels.units import small_order
 from fdid_polars.run.extent import Extent
 

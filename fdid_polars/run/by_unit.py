@@ -12,7 +12,8 @@ import polars as pl
 from fdid_polars.base.arrays import Ints
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
-from fdid_polars.kernels.block import Block, Reading
+from fdid_polars.io.rows import Reading
+from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.columns import changes, fingerprints, gathered, placed_rows, run_starts
 from fdid_polars.kernels.long_to_wide import UnitTable
 from fdid_polars.run.extent import duplicates_error

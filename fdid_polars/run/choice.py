@@ -8,7 +8,6 @@ from typing import Any
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.io.origin import Origin
 from fdid_polars.io.source import ReadOptions, open_source
-from fdid_polars.run.by_expressions import LazyRunner
 from fdid_polars.run.local import LocalRunner
 from fdid_polars.run.remote import RemoteRunner
 from fdid_polars.run.runner import Runner
@@ -38,8 +37,7 @@ def open_panel(data: Any, client: Any, options: Options) -> tuple[Runner, Origin
     )
     if client is None:
         source = open_source(data, options.roles, reading)
-        runner = (LazyRunner if options.engine == "lazy" else LocalRunner)(source, options)
-        return runner, source.origin
+        return LocalRunner(source, options), source.origin
     from fdid_polars.run.on_dask import DaskMachines, check_arguments
 
     check_arguments(client, data)

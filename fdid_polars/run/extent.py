@@ -13,7 +13,7 @@ from fdid_polars.base.arrays import Array
 from fdid_polars.io import faults
 from fdid_polars.io.periods import MAX_PERIODS, Periods, check_period_count
 from fdid_polars.io.reading import collect
-from fdid_polars.kernels.block import Reading, SharedIds
+from fdid_polars.io.rows import Reading, SharedIds
 
 _GLANCE_ROWS = 1 << 12
 
@@ -89,7 +89,7 @@ def times_of_files(files: list[pl.LazyFrame], reading: Reading) -> Array | None:
 def duplicates_error(
     batches: Iterable[pl.DataFrame], reading: Reading, periods: Periods
 ) -> Exception:
-    if reading.columns.options.by is not None and not reading.ids_by_level and reading.only is None:
+    if reading.may_share_ids:
         return SharedIds()
     observed = (
         rows.filter(pl.col("weight").ne_missing(0)) if "weight" in rows else rows

@@ -11,7 +11,7 @@ import polars as pl
 
 from fdid_polars.base.arrays import Array, Ints
 from fdid_polars.io.reading import batches, collect
-from fdid_polars.kernels.block import Reading
+from fdid_polars.io.rows import Reading
 from fdid_polars.run.extent import Extent
 
 _BATCH_ROWS = 1 << 19

@@ -15,8 +15,9 @@ from fdid_polars.io import faults
 from fdid_polars.io.columns import Columns, read_columns
 from fdid_polars.io.periods import Periods, UnseenPeriod
 from fdid_polars.io.reading import batches, collect
+from fdid_polars.io.rows import Reading
 from fdid_polars.io.source import Source
-from fdid_polars.kernels.block import Block, Reading
+from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.cross_sections import merges_rows, row_block
 from fdid_polars.kernels.id_index import ConsecutiveIds, NoRoom
 from fdid_polars.kernels.long_to_wide import bytes_per_unit

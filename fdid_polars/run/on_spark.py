@@ -21,7 +21,7 @@ from fdid_polars.base.errors import FdidError, import_extra
 from fdid_polars.base.notices import Notice
 from fdid_polars.io.cells import Locate
 from fdid_polars.io.headers import column_positions
-from fdid_polars.kernels.block import ReadAgain
+from fdid_polars.io.rows import ReadAgain
 from fdid_polars.run.any_order import joined
 from fdid_polars.run.progress import Progress
 from fdid_polars.run.remote import PARTITION_ROWS, STANDS_FOR, Bucketed, Parts, Tagged

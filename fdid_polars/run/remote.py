@@ -19,7 +19,8 @@ from fdid_polars.io.cells import Locate
 from fdid_polars.io.columns import Columns, read_columns
 from fdid_polars.io.periods import Periods, UnseenPeriod
 from fdid_polars.io.reading import batches, collect
-from fdid_polars.kernels.block import Block, Reading
+from fdid_polars.io.rows import Reading
+from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.cross_sections import row_block
 from fdid_polars.kernels.units import Units
 from fdid_polars.run.any_order import Scatter, joined

@@ -10,7 +10,8 @@ import polars as pl
 
 from fdid_polars.io.columns import Columns
 from fdid_polars.io.periods import Periods
-from fdid_polars.kernels.block import Block, Reading
+from fdid_polars.io.rows import Reading
+from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.units import Units
 
 

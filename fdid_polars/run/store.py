@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from fdid_polars.kernels.keys import mix
+from fdid_polars.base.keys import mix
 from fdid_polars.kernels.units import Units, grouped
 from fdid_polars.run.spill import Spilled, SpillFile
 
@@ -53,7 +53,7 @@ class UnitStore:
 
 
 def split_by_key(units: Units, buckets: int) -> Iterator[tuple[int, Units]]:
-    assert units.key is not None
-    bucket = mix(units.key) % np.uint64(buckets)
+    assert units.cluster is not None
+    bucket = mix(units.cluster) % np.uint64(buckets)
     for label, rows in grouped(bucket.view(np.int64)):
         yield label, units.take(rows)

@@ -8,11 +8,14 @@ from functools import cached_property
 from typing import Any, Literal, get_args
 
 from fdid_polars.base.errors import check_choice
+from fdid_polars.base.phrases import listed
 from fdid_polars.base.storage_options import StorageOptions
 from fdid_polars.spec import combinations, values
-from fdid_polars.spec.values import Window
+from fdid_polars.spec.values import Gap, Window
 
-Controls = Literal["never", "not_yet", "last"]
+Controls = Literal["never", "not_yet", "last", "later"]
+Scale = Literal["level", "percent"]
+Trends = Literal["additive", "multiplicative"]
 Balance = Literal["pairwise", "drop"]
 CohortCovariance = Literal["shared", "independent"]
 Spacing = Literal["observed", "calendar"]
@@ -36,7 +39,7 @@ class About:
     """Its section in ``fdid fit --help``; None if it has no flag."""
     help: str
     metavar: str | None
-    choices: tuple[Any, ...]
+    choices: list[Any]
     several: bool
     clean: Callable[[Any], Any] | None
     saved: bool
@@ -54,7 +57,7 @@ def _option(
     clean: Callable[[Any], Any] | None = None,
     saved: bool = False,
 ) -> Any:
-    about = About(group, help, metavar, get_args(choices), several, clean, saved)
+    about = About(group, help, metavar, list(get_args(choices)), several, clean, saved)
     return field(default=default, metadata={"about": about})
 
 
@@ -80,9 +83,17 @@ class Options:
     cluster: str | None = _column(COLUMNS, saved=True)
     weights: str | None = _column(COLUMNS, saved=True)
     by: str | None = _column(COLUMNS, "fit a study for each of its levels")
+    strata: tuple[str, ...] = _list(COLUMNS, "match exactly on these", saved=True)
+    at_risk: str | None = _column(
+        COLUMNS, "0/1 by period: who may enter, in the reference period", saved=True
+    )
+    eligible: str | None = _column(
+        COLUMNS, "0/1 by unit: whom treatment reaches; gives triple differences", saved=True
+    )
 
     first_treated: str | None = _column(TREATMENT, "each unit's first treated period")
     treated: str | None = _column(TREATMENT, "0/1 by period")
+    switching: str | None = _column(TREATMENT, "an amount that may rise or fall", saved=True)
     group: str | None = _column(TREATMENT, "0/1 or a dose; needs --start")
     treated_units: tuple[Any, ...] = _list(TREATMENT, "needs --start", "ID")
     start: Any = _option(None, TREATMENT, "the first treated period", "PERIOD")
@@ -91,6 +102,17 @@ class Options:
     estimator: Estimator = _choice(Estimator, "how covariates are adjusted for")
     errors: Errors = _choice(Errors)
     controls: Controls = _choice(Controls)
+    control_gap: Gap | None = _option(
+        None,
+        DESIGN,
+        "LO HI: only controls treated so many periods later; HI may be inf",
+        "PERIODS",
+        several=True,
+        clean=values.control_gap,
+        saved=True,
+    )
+    scale: Scale = _choice(Scale, "percent: of the counterfactual mean")
+    trends: Trends = _choice(Trends, "multiplicative: parallel in growth rates")
     window: Window = _option(
         "common",
         DESIGN,
@@ -106,7 +128,7 @@ class Options:
     baseline: Any = _option(
         "first",
         DESIGN,
-        "when covariates and weights are read: first, reference, or a period",
+        "when covariates, weights and strata are read: first, reference, or a period",
         "WHEN",
         saved=True,
     )
@@ -114,6 +136,15 @@ class Options:
     cohort_covariance: CohortCovariance = _choice(CohortCovariance)
     spacing: Spacing = _choice(Spacing)
     partial_period: PartialPeriod = _choice(PartialPeriod, "a period in which treatment starts")
+    joint: bool = _option(False, DESIGN, "keep what differences between the studies need")
+    min_cell: int | None = _option(
+        None,
+        DESIGN,
+        "leave out cells with fewer treated or control units",
+        "UNITS",
+        clean=values.min_cell,
+        saved=True,
+    )
 
     date_order: DateOrder | None = _option(
         None, READING, "for dates like 01/03/2011", choices=DateOrder
@@ -176,7 +207,7 @@ class Options:
     @property
     def treatment(self) -> str:
         """The column that says who is treated."""
-        return self.first_treated or self.treated or self.group or str(self.unit)
+        return self.first_treated or self.treated or self.switching or self.group or str(self.unit)
 
     @property
     def outcome_roles(self) -> list[str]:
@@ -186,12 +217,33 @@ class Options:
     def covariate_roles(self) -> list[str]:
         return [f"x{index}" for index in range(len(self.covariates))]
 
+    @property
+    def strata_roles(self) -> list[str]:
+        return [f"s{index}" for index in range(len(self.strata))]
+
+    @property
+    def follows_cohort(self) -> bool:
+        """Whether covariates, weights and strata are read anew in each cohort's reference period."""
+        return not self.named_baseline and bool(self.baseline == "reference")
+
+    @property
+    def is_stratified(self) -> bool:
+        """The first value of a treatment that switches is a stratum too."""
+        return bool(self.strata) or self.switching is not None
+
+    def subject(self, role: str) -> str:
+        """The user's columns behind a role, for a message."""
+        return listed(self.strata) if role == "stratum" else repr(self.roles.get(role, self.unit))
+
     @cached_property
     def roles(self) -> dict[str, str]:
         """The user's column behind each private name."""
         optional = {
             "adoption": self.first_treated,
             "treated": self.treated,
+            "switching": self.switching,
+            "eligible": self.eligible,
+            "at_risk": self.at_risk,
             "dose": self.group,
             "weight": self.weights,
             "cluster": self.cluster,
@@ -202,6 +254,7 @@ class Options:
             "time": self.time,
             **dict(zip(self.outcome_roles, self.outcome, strict=True)),
             **dict(zip(self.covariate_roles, self.covariates, strict=True)),
+            **dict(zip(self.strata_roles, self.strata, strict=True)),
             **{role: name for role, name in optional.items() if name is not None},
         }
 
@@ -210,3 +263,9 @@ ABOUT: dict[str, tuple[Any, About]] = {
     one.name: (one.default, one.metadata["about"]) for one in fields(Options)
 }
 """Each option's default, and what else there is to know about it."""
+
+
+def add_choice(option: str, choice: str) -> None:
+    """Let an option take one more value, as when a new estimator is defined."""
+    if choice not in (choices := ABOUT[option][1].choices):
+        choices.append(choice)

@@ -16,6 +16,7 @@ from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.phrases import argument
 
 Window = Literal["common", "all"] | tuple[float, float]
+Gap = tuple[int, int | None]
 _SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?")
 
 
@@ -53,6 +54,33 @@ def reference(value: Any) -> int:
             "adoption: -1, -2 and so on."
         )
     return int(number)
+
+
+def control_gap(value: Any) -> Gap | None:
+    if value is None:
+        return None
+    ends: list[Any] = list(value) if isinstance(value, Iterable) else []
+    if len(ends) == 2 and ends[1] == math.inf:
+        ends[1] = None
+    if len(ends) == 2 and _is_count(ends[0]):
+        shortest, longest = ends
+        if longest is None or (_is_count(longest) and longest >= shortest):
+            return int(shortest), None if longest is None else int(longest)
+    raise ArgumentError(
+        f"{argument('control_gap', value)} must be two whole numbers of periods, (lo, hi), with "
+        "1 <= lo <= hi. For no end, give None or inf as hi."
+    )
+
+
+def min_cell(value: Any) -> int | None:
+    if value is not None and not _is_count(value):
+        raise ArgumentError(f"{argument('min_cell', value)} must be a positive whole number.")
+    return None if value is None else int(value)
+
+
+def _is_count(value: Any) -> bool:
+    number: Any = value
+    return isinstance(value, Real) and number >= 1 and float(value).is_integer()
 
 
 def encoding(value: str | None) -> str | None:

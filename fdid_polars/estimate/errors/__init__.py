@@ -1,26 +1,18 @@
-"""The kinds of errors, by the names that ``errors=`` takes."""
+"""The kinds of errors. A file here that defines a named ``Errors`` adds it to ``errors=``."""
 
 from __future__ import annotations
 
-from typing import Any
-
-from fdid_polars.estimate.cells import Cells
-from fdid_polars.estimate.errors.base import Errors
+from fdid_polars.base.modules import import_all
+from fdid_polars.estimate.errors.base import ERRORS, Errors, Setting
 from fdid_polars.estimate.errors.jackknife import Jackknife, is_needed
-from fdid_polars.estimate.errors.pooled import Pooled
 from fdid_polars.estimate.errors.sandwich import Sandwich
-from fdid_polars.estimate.estimators.base import Estimator
 
-ERRORS: dict[str, type[Errors[Any]]] = {
-    "sandwich": Sandwich,
-    "jackknife": Jackknife,
-    "pooled": Pooled,
-}
+import_all(__name__)
 
 
-def errors_for(cells: Cells, estimator: Estimator) -> list[Errors[Any]]:
+def errors_for(setting: Setting) -> list[Errors]:
     """The study's own errors first; last, those of the strict verdict."""
-    kinds = [ERRORS[cells.layout.options.errors]]
-    if kinds[0] is Sandwich and is_needed(cells, estimator):
+    kinds = [ERRORS[setting.cells.layout.options.errors]]
+    if kinds[0] is Sandwich and is_needed(setting):
         kinds.append(Jackknife)
-    return [kind(cells, estimator) for kind in kinds]
+    return [kind(setting) for kind in kinds]

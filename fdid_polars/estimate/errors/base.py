@@ -1,95 +1,135 @@
-"""What a kind of errors is: the influence of independent draws in, a covariance out.
+"""What a kind of errors is: the layers of independent draws in, a covariance out.
 
-A draw is a cluster, or else a unit. Arrays have event times next to last, and draws last.
+A draw is a cluster, or else a unit.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from fdid_polars.base.additive import Additive
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.record import SmallSample
 from fdid_polars.estimate.cells import Cells
+from fdid_polars.estimate.curves import EFFECT, WEIGHT, path_layer
 from fdid_polars.estimate.estimators.base import Estimator
-from fdid_polars.kernels.cells import Part
+from fdid_polars.estimate.member import Member
+from fdid_polars.estimate.tallies import CurveSums
+from fdid_polars.spec.options import add_choice
+from fdid_polars.steps.columns import Column, is_zero
+from fdid_polars.steps.scoring import Draws, Inner, Outer, Product
 
-Sums = TypeVar("Sums", bound=Additive)
-
-
-@dataclass(frozen=True, eq=False)
-class Influence:
-    """On one cohort's estimates, or on the study's. Each array adds up over a cluster's units."""
-
-    scores: Floats
-    """By target."""
-    terms: Floats
-    """By slot, what the errors asked for. The study's are the cohorts', times their shares."""
-    treated_weight: Floats | None = None
-    """For the study only. It may stop short of the last draws, which then have none."""
+ERRORS: dict[str, type[Errors]] = {}
 
 
 @dataclass(frozen=True, eq=False)
-class Products(Additive):
-    """Sums of products of scores, and of treated weights as ``TreatedWeight`` describes them."""
+class Setting:
+    """What is known of a fit before its scores are."""
 
-    effect: Floats
-    paths: Floats
-    """Squares only."""
-    cross: Floats
-    square: Floats
+    cells: Cells
+    estimators: Sequence[Estimator]
+    clustered_by_stratum: bool
 
-    @classmethod
-    def empty(cls, size: int, targets: int) -> Products:
-        effect, cross, square = (np.zeros((size, size)) for _ in range(3))
-        return cls(effect, np.zeros((targets - 1, size)), cross, square)
 
-    def add(self, rows: slice, scores: Floats, weight: Floats | None) -> None:
-        self.effect[rows, rows] += scores[0] @ scores[0].T
-        if len(scores) > 1:
-            self.paths[:, rows] += np.einsum("kei,kei->ke", scores[1:], scores[1:])
-        if weight is not None:
-            self.cross[rows, rows] += scores[0, :, : weight.shape[1]] @ weight.T
-            self.square[rows, rows] += weight @ weight.T
+@dataclass(frozen=True, eq=False)
+class UnitInfluence:
+    """What a kind of errors can ask of a member of a cell."""
 
-    def __mul__(self, factor: float) -> Products:
-        return Products(*(one * factor for one in vars(self).values()))
+    member: Member
+    estimator: Estimator
+    score: Column
+
+    @property
+    def share(self) -> Column:
+        return self.estimator.share(self.member)
+
+    @property
+    def residual(self) -> Column:
+        return self.estimator.residual(self.member)
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """Over the span of a cohort or of the study."""
+    """Over a curve's columns."""
 
-    products: Products
+    effect: Floats
+    path_variances: Floats
+    """By regressor and column."""
+    weight_cross: Floats
+    weight_square: Floats
+    """These two as ``TreatedWeight`` describes them."""
     small_sample: SmallSample | None = None
 
+    @classmethod
+    def of(cls, sums: CurveSums, factor: float = 1.0) -> Covariance:
+        """From the sums of ``Errors.score_products``."""
+        paths = [
+            sums.vector(path_layer(place)) for place in range(sums.curve.path_effects.shape[1])
+        ]
+        return cls(
+            effect=factor * sums.matrix(EFFECT),
+            path_variances=factor * np.reshape(paths, (len(paths), sums.curve.width)),
+            weight_cross=factor * sums.matrix("weight cross"),
+            weight_square=factor * sums.matrix("weight square"),
+        )
 
-class Errors(ABC, Generic[Sums]):
-    slots = 0
-    """How many terms it needs of each unit, beside the scores."""
+    def with_small_sample(self, small_sample: SmallSample) -> Covariance:
+        return replace(self, small_sample=small_sample)
 
-    def __init__(self, cells: Cells, estimator: Estimator) -> None:
-        self.cells, self.estimator = cells, estimator
 
-    def terms(self, part: Part, scores: Floats) -> Iterator[tuple[int, Floats]]:
-        """The slots in which this part has something, and what."""
-        yield from ()
+class Errors(ABC):
+    """``class Mine(Errors, name="mine")`` makes it ``errors="mine"``."""
+
+    text: ClassVar[str | None] = None
+    """How captions name it."""
+    averaged_terms: Sequence[str] = ()
+    """The names of its ``terms`` that cohorts pass on to the study times their shares."""
+    scored_terms: Sequence[str] = ()
+    """The names of those that they pass on like the score."""
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        if name is not None:
+            ERRORS[name] = cls
+            add_choice("errors", name)
+
+    def __init__(self, setting: Setting) -> None:
+        self.cells = setting.cells
+
+    def terms(self, unit: UnitInfluence) -> Mapping[str, Column]:
+        """Layers that it needs of each member of a cell, beside the scores."""
+        return {}
+
+    def inflation(self, draws: Draws) -> Column | None:
+        """What each draw's score is multiplied by, if anything."""
+        return None
+
+    def products(self, draws: Draws) -> dict[str, Product]:
+        """What to sum over draws. By default, the squares of their inflated scores."""
+        return self.score_products(draws, self.inflation(draws))
 
     @abstractmethod
-    def empty(self, size: int) -> Sums: ...
+    def covariance(self, sums: CurveSums, cohorts: Sequence[CurveSums]) -> Covariance:
+        """For one curve, given also the sums of each of its cohorts."""
 
-    @abstractmethod
-    def add(self, sums: Sums, rows: slice, influence: Influence) -> None:
-        """Add whole draws, at these event times. The influence must stay as it is."""
+    def score_products(self, draws: Draws, inflation: Column | None) -> dict[str, Product]:
+        def layer(name: str) -> Column:
+            return (
+                draws[name]
+                if inflation is None or is_zero(draws[name])
+                else draws[name] * inflation
+            )
 
-    @abstractmethod
-    def covariance(self, sums: list[Sums], factors: Floats, index: int) -> Covariance:
-        """``sums`` and the factors G / (G - 1) are each cohort's, and last the study's."""
-
-    def _products(self, size: int) -> Products:
-        return Products.empty(size, self.estimator.effects.shape[1])
+        score, weight = layer(EFFECT), layer(WEIGHT)
+        products: dict[str, Product] = {
+            EFFECT: Outer(score, score),
+            "weight cross": Outer(score, weight),
+            "weight square": Outer(weight, weight),
+        }
+        for name in map(path_layer, range(len(self.cells.layout.columns.regressors))):
+            path = layer(name)
+            products[name] = Inner(path, path)
+        return products

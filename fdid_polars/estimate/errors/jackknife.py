@@ -2,87 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from fdid_polars.base.additive import Additive
-from fdid_polars.base.arrays import Floats
 from fdid_polars.base.record import SmallSample
-from fdid_polars.estimate.cells import Cells
-from fdid_polars.estimate.errors.base import Covariance, Errors, Influence, Products
-from fdid_polars.estimate.errors.shares import ShareSums, part_of, slot_of
-from fdid_polars.estimate.estimators.base import Estimator
-from fdid_polars.kernels.cells import CONTROLS, TREATED, Part
+from fdid_polars.design.sides import Pool
+from fdid_polars.estimate.curves import EFFECT
+from fdid_polars.estimate.errors.base import Covariance, Errors, Setting, UnitInfluence
+from fdid_polars.estimate.errors.shares import Shares, part_of, share_layer, share_products
+from fdid_polars.estimate.tallies import CurveSums
+from fdid_polars.estimate.thin_strata import effective_draws
+from fdid_polars.steps.columns import Column, greatest, indicator, is_zero, where
+from fdid_polars.steps.scoring import Draws, Inner, Outer, Product
 
 _PLENTY = 400
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class _Sums(Additive):
-    products: Products
-    shares: ShareSums
-    treated_variance: Floats
-
-
-class Jackknife(Errors[_Sums]):
+class Jackknife(Errors, name="jackknife"):
     """V = sum_c psi~_c psi~_c', with psi~_c = psi_c / (1 - max(a_c, b_c)).
 
     a_c and b_c are a cluster's shares in the treated and the control mean at an event time. For
     one cohort without covariates, psi~_c is the change from leaving a one-sided cluster out.
     """
 
-    def __init__(self, cells: Cells, estimator: Estimator) -> None:
-        super().__init__(cells, estimator)
-        self.slots = 2 * cells.layout.grid.phases
-        self._is_own = cells.layout.options.errors == "jackknife"
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._sides = self.cells.design.sides
+        self._is_own = self.cells.layout.options.errors == "jackknife"
+        self.averaged_terms = [share_layer(side) for side in self._sides]
 
-    def terms(self, part: Part, scores: Floats) -> Iterator[tuple[int, Floats]]:
-        yield slot_of(part), self.estimator.shares(part)
+    def terms(self, unit: UnitInfluence) -> Mapping[str, Column]:
+        return {share_layer(unit.member.side): unit.share}
 
-    def empty(self, size: int) -> _Sums:
-        products = self._products(size) if self._is_own else Products.empty(size, 1)
-        return _Sums(products, ShareSums.empty(self.slots, size), np.zeros(size))
+    def inflation(self, draws: Draws) -> Column:
+        rest = 1 - greatest(*self._largest_shares(draws))
+        # A whole side cannot be left out; its effective count says so.
+        return 1 / where(rest < 1e3 * _ROUNDING, 1.0, rest)
 
-    def add(self, sums: _Sums, rows: slice, influence: Influence) -> None:
-        shares, weight = influence.terms, influence.treated_weight
-        treated, control = (reduce(np.maximum, shares[side::2]) for side in (TREATED, CONTROLS))
-        rest = 1 - np.maximum(treated, control)
-        rest[rest < 1e3 * _ROUNDING] = 1  # A whole side cannot be left out; its count says so.
-        if self._is_own:
-            scores = influence.scores / rest
-            weight = None if weight is None else weight / rest[:, : weight.shape[1]]
-        else:
-            scores, weight = influence.scores[:1] / rest, None
-        sums.products.add(rows, scores, weight)
-        sums.shares.add(rows, shares)
-        if (is_treated := treated > control + _ROUNDING).any():
-            sums.treated_variance[rows] += np.einsum("ei,ei->e", scores[0] * is_treated, scores[0])
+    def products(self, draws: Draws) -> dict[str, Product]:
+        if is_zero(draws[EFFECT]):
+            return {}
+        inflation = self.inflation(draws)
+        score = draws[EFFECT] * inflation
+        products = self.score_products(draws, inflation) if self._is_own else {}
+        products[EFFECT] = Outer(score, score)
+        treated, control = self._largest_shares(draws)
+        if not is_zero(treated):
+            products["treated part"] = Inner(
+                score * indicator(treated > control + _ROUNDING), score
+            )
+        return products | share_products(self._sides, draws)
 
-    def covariance(self, sums: list[_Sums], factors: Floats, index: int) -> Covariance:
-        own = sums[index]
-        effect, shares = own.products.effect, own.shares
-        treated, controls = shares.effective
-        part = part_of(own.treated_variance, effect)
-        return Covariance(
-            own.products, SmallSample("jackknife", effect, shares.df, treated, controls, part)
+    def covariance(self, sums: CurveSums, cohorts: Sequence[CurveSums]) -> Covariance:
+        found, shares = Covariance.of(sums), Shares.of(self._sides, sums)
+        return found.with_small_sample(
+            SmallSample(
+                kind="jackknife",
+                covariance=found.effect,
+                df=shares.df,
+                treated=shares.effective_treated,
+                controls=shares.effective_controls,
+                treated_part=part_of(sums.vector("treated part"), found.effect),
+            )
         )
 
+    def _largest_shares(self, draws: Draws) -> tuple[Column, Column]:
+        """A draw's largest share in a treated mean, and in any other."""
+        treated = [draws[share_layer(s)] for s in self._sides if s.pool is Pool.TREATED]
+        others = [draws[share_layer(s)] for s in self._sides if s.pool is not Pool.TREATED]
+        return greatest(*treated), greatest(*others)
 
-def is_needed(cells: Cells, estimator: Estimator) -> bool:
-    """Unless each side of each cell has hundreds of independent units that weigh about alike."""
-    layout = cells.layout
-    uneven = layout.dose_varies or estimator.weighted_controls is not None
-    if uneven or layout.options.cluster is not None:
+
+def is_needed(setting: Setting) -> bool:
+    """Unless each side of each cell has hundreds of independent draws that weigh about alike."""
+    cells, layout = setting.cells, setting.cells.layout
+    reweights = any(one.weighted_controls is not None for one in setting.estimators)
+    if layout.dose is None or reweights or layout.options.cluster is not None:
         return True
-    units = cells.moments.units.min(axis=1)
-    for index in cells.estimated:
-        for side, groups in enumerate(([layout.grid.cohorts[index]], layout.control_groups(index))):
-            squares, fourths = np.sum([layout.groups[one].weight_powers for one in groups], axis=0)
-            evenness = squares**2 / fourths / sum(layout.groups[one].units for one in groups)
-            if not evenness * units[side, index, cells.used[index]].min() >= _PLENTY:
+    if layout.options.is_stratified:
+        return not effective_draws(cells, setting.clustered_by_stratum) >= _PLENTY
+    for side in cells.design.sides:
+        units = cells.sums.units(side)
+        for arm in cells.arms:
+            pool = layout.pooled(arm, side.pool)
+            if pool is None or not pool.evenness * units[cells.arm == arm].min() >= _PLENTY:
                 return True
     return False

@@ -2,113 +2,118 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from fdid_polars.base.additive import Additive
-from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import DesignError
 from fdid_polars.base.phrases import argument
 from fdid_polars.base.record import SmallSample
-from fdid_polars.estimate.cells import STUDY, Cells, within
-from fdid_polars.estimate.errors.base import Covariance, Errors, Influence, Products
-from fdid_polars.estimate.errors.shares import ShareSums, part_of, slot_of
-from fdid_polars.estimate.estimators.base import SIGNS, Estimator
-from fdid_polars.kernels.cells import CONTROLS, Part
+from fdid_polars.design.sides import Pool, Side
+from fdid_polars.estimate.errors.base import Covariance, Errors, Setting, UnitInfluence
+from fdid_polars.estimate.errors.shares import Shares, part_of, share_layer, share_products
+from fdid_polars.estimate.tallies import CurveSums
+from fdid_polars.steps.columns import Column, added_up, indicator, inverse, is_zero, least, signed
+from fdid_polars.steps.scoring import Draws, Inner, Outer, Product
 
 _POOLED, _INSTEAD = argument("errors", "pooled"), argument("errors", "jackknife")
+_CONTROL_SCORE = "control score"
 
 
-@dataclass(frozen=True, eq=False)
-class _Sums(Additive):
-    products: Products
-    """For the covariates' paths, which keep the sandwich."""
-    shares: ShareSums
-    control_scores: Floats
-    control_residuals: Floats
-    treated_shares: Floats
-    """These three are sums of products over event times."""
-    controls: Floats
-    mixed: Floats
-    """Clusters with controls, and those that have treated units too."""
-
-
-class Pooled(Errors[_Sums]):
+class Pooled(Errors, name="pooled"):
     """V = the controls' part of the sandwich + sum_g omega_g omega_g' * S_g * sum_c a_c a_c'.
 
     S_g is the covariance of the control clusters' mean residuals, and a_c a treated cluster's
-    share of its cohort; products are by element. df = control clusters - 1.
+    share of its cohort; products are by element. df = control clusters - 1. The covariates' paths
+    keep the sandwich.
     """
 
-    def __init__(self, cells: Cells, estimator: Estimator) -> None:
-        super().__init__(cells, estimator)
-        options, phases = cells.layout.options, cells.layout.grid.phases
-        if cells.layout.dose_varies:
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        layout = self.cells.layout
+        if layout.dose is None:
             raise DesignError(f"{_POOLED} needs treated and controls, not a dose; use {_INSTEAD}.")
-        if options.cross_sections and options.cluster is None:
+        if layout.options.cross_sections and layout.options.cluster is None:
             raise DesignError(
                 f"{_POOLED} compares clusters over time; in cross-sections name them with "
                 f"{argument('cluster')}."
             )
-        self._shares, self._weights = slice(0, 2 * phases), slice(2 * phases, 3 * phases)
-        self._residuals, self.slots = slice(3 * phases, 4 * phases), 4 * phases + 1
-        self._dose = abs(cells.layout.groups[cells.layout.grid.cohorts[0]].lowest[-1])
+        self._sides, self._waves, self._dose = (
+            layout.design.sides,
+            layout.design.waves,
+            abs(layout.dose),
+        )
+        of_controls = [f"{name} {wave}" for name in ("weight", "residual") for wave in self._waves]
+        self.averaged_terms = [*map(share_layer, self._sides), *of_controls]
+        self.scored_terms = [_CONTROL_SCORE]
 
-    def terms(self, part: Part, scores: Floats) -> Iterator[tuple[int, Floats]]:
-        yield slot_of(part), self.estimator.shares(part)
-        if part.side == CONTROLS:
-            yield self._weights.start + part.phase, part.masked(part.weight[None])
-            yield self._residuals.start + part.phase, self.estimator.residuals(part) * part.weight
-            yield self.slots - 1, scores[0]
+    def terms(self, unit: UnitInfluence) -> Mapping[str, Column]:
+        member, terms = unit.member, {share_layer(unit.member.side): unit.share}
+        if not member.is_treated:
+            terms[f"weight {member.wave}"] = member.weight
+            terms[f"residual {member.wave}"] = member.weight * unit.residual
+            terms[_CONTROL_SCORE] = unit.score
+        return terms
 
-    def empty(self, size: int) -> _Sums:
-        zeros = [*np.zeros((3, size, size)), *np.zeros((2, size))]
-        return _Sums(self._products(size), ShareSums.empty(self._shares.stop, size), *zeros)
+    def products(self, draws: Draws) -> dict[str, Product]:
+        products = self.score_products(draws, None) | share_products(self._sides, draws)
+        shares = [draws[share_layer(Side(Pool.TREATED, wave))] for wave in self._waves]
+        treated = added_up(shares) / len(shares)
+        products["treated shares"] = Outer(treated, treated)
+        products[_CONTROL_SCORE] = Outer(draws[_CONTROL_SCORE], draws[_CONTROL_SCORE])
+        weights = [draws[f"weight {wave}"] for wave in self._waves]
+        if not any(map(is_zero, weights)):
+            is_control = indicator(least(*weights) > 0)
+            means = (
+                signed(wave.sign, draws[f"residual {wave}"] * inverse(weights[wave]))
+                for wave in self._waves
+            )
+            residual = added_up(means) * (is_control / self._dose)
+            products["control residuals"] = Outer(residual, residual)
+            products["controls"] = Inner(is_control)
+            products["mixed"] = Inner(is_control, abs(treated))
+        return products
 
-    def add(self, sums: _Sums, rows: slice, influence: Influence) -> None:
-        terms = influence.terms
-        weights, treated = terms[self._weights], terms[self._shares][::2].mean(axis=0)
-        is_control = (weights > 0).all(axis=0)
-        means = terms[self._residuals] / np.where(is_control, weights, np.inf)
-        residuals = np.tensordot(SIGNS[: len(means)], means, 1) / self._dose
-        sums.products.add(rows, influence.scores, None)
-        sums.shares.add(rows, terms[self._shares])
-        sums.control_scores[rows, rows] += terms[-1] @ terms[-1].T
-        sums.control_residuals[rows, rows] += residuals @ residuals.T
-        sums.treated_shares[rows, rows] += treated @ treated.T
-        sums.controls[rows] += is_control.sum(axis=1)
-        sums.mixed[rows] += (is_control & (treated != 0)).sum(axis=1)
-
-    def covariance(self, sums: list[_Sums], factors: Floats, index: int) -> Covariance:
-        cells, own = self.cells, sums[index]
-        df = np.maximum(own.controls - 1, 1)
-        of_controls = own.control_scores * np.sqrt(np.outer(1 + 1 / df, 1 + 1 / df))
+    def covariance(self, sums: CurveSums, cohorts: Sequence[CurveSums]) -> Covariance:
+        df = np.maximum(sums.vector("controls") - 1, 1)
+        of_controls = sums.matrix(_CONTROL_SCORE) * np.sqrt(np.outer(1 + 1 / df, 1 + 1 / df))
         effect = of_controls.copy()
-        for cohort in cells.members(index):
-            span, theirs = cells.spans[cohort], sums[cohort]
-            self._check(theirs, cohort)
-            scale = 1 / np.sqrt(np.maximum(theirs.controls - 1, 1))
-            scale *= cells.share[cohort, span] if index == STUDY else 1
-            rows, noise = within(span, cells.span(index)), theirs.control_residuals
-            effect[rows, rows] += np.outer(scale, scale) * noise * theirs.treated_shares
-        products = replace(own.products * factors[index], effect=effect)
-        treated, controls = own.shares.effective
-        part = part_of(np.diag(effect - of_controls), effect)
-        return Covariance(products, SmallSample("pooled", effect, df, treated, controls, part))
+        for cohort in cohorts:
+            self._check(cohort)
+            columns, share = cohort.curve.part_in(sums.curve)
+            scale = share * sums.curve.slope[columns] / np.sqrt(cohort.vector("controls") - 1)
+            noise = cohort.matrix("control residuals") * cohort.matrix("treated shares")
+            effect[np.ix_(columns, columns)] += np.outer(scale, scale) * noise
+        shares, sandwich = Shares.of(self._sides, sums), Covariance.of(sums, sums.factor)
+        small_sample = SmallSample(
+            kind="pooled",
+            covariance=effect,
+            df=df,
+            treated=shares.effective_treated,
+            controls=shares.effective_controls,
+            treated_part=part_of(np.diag(effect - of_controls), effect),
+        )
+        zeros = np.zeros_like(effect)
+        return replace(
+            sandwich,
+            effect=effect,
+            weight_cross=zeros,
+            weight_square=zeros,
+            small_sample=small_sample,
+        )
 
-    def _check(self, sums: _Sums, cohort: int) -> None:
-        layout, used = self.cells.layout, self.cells.used[cohort, self.cells.spans[cohort]]
-        if sums.mixed[used].any():
+    def _check(self, cohort: CurveSums) -> None:
+        layout = self.cells.layout
+        label = layout.label(cohort.curve.arms[0])
+        if cohort.vector("mixed").any():
             raise DesignError(
                 f"{_POOLED} needs clusters that are wholly treated or wholly control, but some of "
-                f"{layout.options.cluster!r} hold both in cohort {layout.label(cohort)}. Use "
-                f"{_INSTEAD}."
+                f"{layout.options.cluster!r} hold both in cohort {label}. Use {_INSTEAD}."
             )
-        if sums.controls[used].min() < 2:
+        if cohort.vector("controls").min() < 2:
             raise DesignError(
-                f"{_POOLED} learns the noise from the controls, and cohort {layout.label(cohort)} "
-                f"has fewer than two control clusters at some event time. Narrow "
-                f"{argument('window')}, or use {_INSTEAD}."
+                f"{_POOLED} learns the noise from the controls, and cohort {label} has fewer than "
+                f"two control clusters at some event time. Narrow {argument('window')}, or use "
+                f"{_INSTEAD}."
             )

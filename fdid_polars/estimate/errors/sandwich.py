@@ -2,33 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fdid_polars.base.arrays import Floats
-from fdid_polars.estimate.cells import STUDY, within
-from fdid_polars.estimate.errors.base import Covariance, Errors, Influence, Products
+from fdid_polars.estimate.errors.base import Covariance, Errors
+from fdid_polars.estimate.tallies import CurveSums
 
 
-class Sandwich(Errors[Products]):
+class Sandwich(Errors, name="sandwich"):
     """V = G / (G - 1) sum_c psi_c psi_c', with df = G - 1; without clusters, no factor.
 
     ``cohort_covariance="independent"`` gives the study sum_g omega_g^2 V_g instead.
     """
 
-    def empty(self, size: int) -> Products:
-        return self._products(size)
-
-    def add(self, sums: Products, rows: slice, influence: Influence) -> None:
-        sums.add(rows, influence.scores, influence.treated_weight)
-
-    def covariance(self, sums: list[Products], factors: Floats, index: int) -> Covariance:
-        cells = self.cells
-        if index != STUDY or cells.layout.options.cohort_covariance == "shared":
-            return Covariance(sums[index] * factors[index])
-        total = self.empty(len(sums[STUDY].effect))
-        for cohort in cells.estimated:
-            span, own = cells.spans[cohort], sums[cohort] * factors[cohort]
-            rows, share = within(span, cells.reach), cells.share[cohort, span]
-            total.effect[rows, rows] += own.effect * np.outer(share, share)
-            total.paths[:, rows] += own.paths * share**2
-        return Covariance(total)
+    def covariance(self, sums: CurveSums, cohorts: Sequence[CurveSums]) -> Covariance:
+        shared = Covariance.of(sums, sums.factor)
+        if self.cells.layout.options.cohort_covariance == "shared":
+            return shared
+        total = Covariance(
+            *(np.zeros_like(one) for one in vars(shared).values() if one is not None)
+        )
+        for cohort in cohorts:
+            own, (columns, share) = (
+                Covariance.of(cohort, cohort.factor),
+                cohort.curve.part_in(sums.curve),
+            )
+            total.effect[np.ix_(columns, columns)] += own.effect * np.outer(share, share)
+            total.path_variances[:, columns] += own.path_variances * share**2
+        return total

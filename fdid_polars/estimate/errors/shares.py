@@ -1,47 +1,59 @@
-"""How evenly the clusters share in the treated and the control means."""
+"""How evenly the clusters share in the means that a cell compares. Each side is one mean."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from fdid_polars.base.additive import Additive
 from fdid_polars.base.arrays import Floats
-from fdid_polars.kernels.cells import Part
+from fdid_polars.design.sides import Pool, Side
+from fdid_polars.estimate.tallies import CurveSums
+from fdid_polars.steps.scoring import Draws, Inner, Product
 
 
-def slot_of(part: Part) -> int:
-    """Each side of each phase is a mean of its own."""
-    return 2 * part.phase + part.side
+def share_layer(side: Side) -> str:
+    return f"share {side.number}"
+
+
+def share_products(sides: Sequence[Side], draws: Draws) -> dict[str, Product]:
+    layers = [share_layer(side) for side in sides]
+    totals: dict[str, Product] = {layer: Inner(draws[layer]) for layer in layers}
+    pairs = combinations_with_replacement(layers, 2)
+    return totals | {f"{one} {other}": Inner(draws[one], draws[other]) for one, other in pairs}
 
 
 @dataclass(frozen=True, eq=False)
-class ShareSums(Additive):
-    """Sums over clusters. Event times are the last axis."""
+class Shares:
+    """Sums over clusters, with a curve's columns as the last axis."""
 
+    sides: Sequence[Side]
     total: Floats
-    """By slot."""
+    """By side."""
     products: Floats
-    """By pair of slots."""
+    """By pair of sides."""
 
     @classmethod
-    def empty(cls, slots: int, size: int) -> ShareSums:
-        return cls(np.zeros((slots, size)), np.zeros((slots, slots, size)))
-
-    def add(self, rows: slice, shares: Floats) -> None:
-        self.total[:, rows] += shares.sum(axis=2)
-        for one, other in combinations_with_replacement(range(len(shares)), 2):
-            product = np.einsum("ei,ei->e", shares[one], shares[other])
-            self.products[one, other, rows] += product
-            if one != other:
-                self.products[other, one, rows] += product
+    def of(cls, sides: Sequence[Side], sums: CurveSums) -> Shares:
+        """From the sums of ``share_products``."""
+        layers = [share_layer(side) for side in sides]
+        products = np.zeros((len(sides), len(sides), sums.curve.width))
+        for one, other in combinations_with_replacement(range(len(sides)), 2):
+            products[one, other] = products[other, one] = sums.vector(
+                f"{layers[one]} {layers[other]}"
+            )
+        return cls(sides, np.array([sums.vector(layer) for layer in layers]), products)
 
     @property
-    def effective(self) -> Floats:
-        """The number of treated and of control clusters that equal shares would need; or 0."""
-        return np.asarray(self._counts.reshape(-1, 2, self.total.shape[1]).min(axis=0))
+    def effective_treated(self) -> Floats:
+        """The number of treated clusters that equal shares would need; or 0."""
+        return np.asarray(self._counts[self._is_treated].min(axis=0))
+
+    @property
+    def effective_controls(self) -> Floats:
+        return np.asarray(self._counts[~self._is_treated].min(axis=0))
 
     @property
     def df(self) -> Floats:
@@ -55,6 +67,10 @@ class ShareSums(Additive):
         noise = np.einsum("se,ste,te->e", spread, np.abs(self.products), spread)
         df = self._squares.sum(axis=0) ** 2 / np.where(noise > 0, noise, np.inf)
         return np.asarray(np.maximum(df, 1))
+
+    @property
+    def _is_treated(self) -> np.ndarray:
+        return np.array([side.pool is Pool.TREATED for side in self.sides])
 
     @property
     def _squares(self) -> Floats:

@@ -1,32 +1,38 @@
-"""The estimators, by the names that ``estimator=`` takes."""
+"""The estimators. A file here that defines a named ``Estimator`` adds it to ``estimator=``."""
 
 from __future__ import annotations
 
 from fdid_polars.base.errors import DesignError
+from fdid_polars.base.modules import import_all
 from fdid_polars.base.phrases import argument
-from fdid_polars.estimate.cells import Cells
-from fdid_polars.estimate.estimators.base import Estimator, Passes
-from fdid_polars.estimate.estimators.doubly_robust import DoublyRobust
+from fdid_polars.estimate.estimators.base import ESTIMATORS, Estimator
+from fdid_polars.estimate.estimators.exact_matching import ExactMatching
 from fdid_polars.estimate.estimators.fwl import Fwl
-from fdid_polars.estimate.estimators.ipw import Ipw
-from fdid_polars.estimate.estimators.regression import Regression
+from fdid_polars.estimate.estimators.multiplicative import Multiplicative
+from fdid_polars.estimate.layout import Layout
 
-ESTIMATORS: dict[str, type[Estimator]] = {
-    "fwl": Fwl,
-    "regression": Regression,
-    "ipw": Ipw,
-    "doubly_robust": DoublyRobust,
-}
+import_all(__name__)
 
 
-def fit_estimator(cells: Cells, passes: Passes) -> Estimator:
-    layout, options = cells.layout, cells.layout.options
-    kind, treated = ESTIMATORS[options.estimator], layout.groups[layout.grid.cohorts[0]]
-    if not kind.takes_dose and (treated.dose_varies or treated.lowest[-1] != 1):
-        raise DesignError(
-            f"{argument('estimator', options.estimator)} compares treated units with controls, but "
-            f"column {options.treatment!r} is a dose. Make it 0/1, or use "
-            f"{argument('estimator', 'fwl')}."
-        )
-    # Without covariates they are all the same.
-    return (kind if layout.columns.regressors else Fwl)(cells, passes)
+def estimator_for(layout: Layout) -> type[Estimator]:
+    options = layout.options
+    kind, chosen = ESTIMATORS[options.estimator], argument("estimator", options.estimator)
+    if layout.dose != 1:
+        needs_two_sides = {
+            argument("strata"): options.strata,
+            argument("eligible"): options.eligible,
+            argument("scale", "percent"): options.scale == "percent",
+            argument("trends", "multiplicative"): options.trends == "multiplicative",
+            chosen: not kind.takes_dose,
+        }
+        for name in (name for name, given in needs_two_sides.items() if given):
+            fix = f"use {argument('estimator', 'fwl')}" if name == chosen else "leave that out"
+            raise DesignError(
+                f"{name} compares treated units with controls, but column {options.treatment!r} is "
+                f"a dose. Make it 0/1, or {fix}."
+            )
+    if options.is_stratified or options.trends == "multiplicative":
+        if not kind.adjusts_only:
+            raise DesignError(f"{chosen} takes neither strata nor multiplicative trends.")
+        return ExactMatching if options.is_stratified else Multiplicative
+    return Fwl if kind.adjusts_only and not layout.columns.regressors else kind

@@ -1,62 +1,75 @@
-"""The paper's estimator."""
+"""The paper's estimator (Fang and Liebl 2026, sections 2.2 and 2.4)."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats, Mask
-from fdid_polars.estimate.cells import ByCell, Cells
-from fdid_polars.estimate.estimators.base import SIGNS, Estimator, Passes
-from fdid_polars.estimate.estimators.identify import Inverse, identify
-from fdid_polars.kernels.cells import Part
+from fdid_polars.base.arrays import Mask
+from fdid_polars.estimate.estimators.base import Comparison, Estimator
+from fdid_polars.estimate.estimators.identify import identify
+from fdid_polars.estimate.estimators.least_squares import Inverse
+from fdid_polars.estimate.member import Member
+from fdid_polars.io.covariates import Regressor
+from fdid_polars.steps.columns import Column, signed
+
+_TREATMENT = -1
+"""Its place among the terms."""
 
 
-class Fwl(Estimator):
+def fwl_score(weight: Column, lever: Column, residual: Column) -> Column:
+    """psi = w D~ (Z~ - beta D~) / sum(w D~^2), where the ``lever`` is D~ / sum(w D~^2)."""
+    return (weight * lever) * residual
+
+
+class Fwl(Estimator, name="fwl"):
     """beta_g(e) = sum(w D~ Z~) / sum(w D~^2), the coefficient of D in each cell's least squares.
 
-    psi_i = w_i D~_i residual_i / sum(w D~^2), and a row of the inverse Gram matrix gives
-    D~ / sum(w D~^2). In cross-sections it is the coefficient now less that at the reference.
+    A row of the inverse Gram matrix, times a unit's terms, is its lever on that coefficient. In
+    cross-sections the effect is the coefficient now less that in the reference period.
     """
 
-    takes_dose = True
+    takes_dose = adjusts_only = True
 
-    def __init__(self, cells: Cells, passes: Passes) -> None:
-        inverses, self.notices = identify(cells)
-        used, moments, terms = cells.used, cells.moments, cells.moments.gram.shape[-1]
-        targets = [terms - 1, *range(1, terms - 1)]
-        responses = moments.response.sum(axis=0)
-        fits = [one.solve(sums[used]) for one, sums in zip(inverses, responses, strict=True)]
-        effects = np.tensordot(SIGNS[: len(fits)], fits, 1)[:, targets]
-        self.effects = cells.filled(effects).transpose(0, 2, 1)
-        self.unreported = cells.filled(np.any([_hidden(cells, one) for one in inverses], axis=0))
-        self._fits = [ByCell(cells, fit) for fit in fits]
-        self._rows = [ByCell(cells, one.matrix[:, targets]) for one in inverses]
-        self._weights = [ByCell(cells, one[used, :1, 0]) for one in moments.gram.sum(axis=0)]
-        self._dose_varies = cells.layout.dose_varies
-        self._dose = cells.layout.groups[cells.layout.grid.cohorts[0]].lowest[-1]
+    def __init__(self, comparison: Comparison) -> None:
+        inverses, self.notices = identify(comparison)
+        both = [comparison.treated[wave] + comparison.controls[wave] for wave in comparison.waves]
+        self._slopes = [one.times(sums.response) for one, sums in zip(inverses, both, strict=True)]
+        self._breads = [one.matrix for one in inverses]
+        self._weights = [sums.weight for sums in both]
+        self._dose = comparison.cells.layout.dose
+        change = comparison.change(self._slopes)
+        self.effects = change[:, _TREATMENT]
+        regressors = comparison.cells.layout.columns.regressors
+        hidden = np.any([_hidden(regressors, one) for one in inverses], axis=0)
+        self.paths = np.where(hidden, np.nan, change[:, 1:_TREATMENT])
 
-    def scores(self, part: Part) -> Floats:
-        rows = self._rows[part.phase].at(part).transpose(1, 0, 2) * SIGNS[part.phase]
-        weights = rows.reshape(-1, len(part.terms)) @ (part.terms * part.weight)
-        weights, residuals = weights.reshape(*rows.shape[:2], -1), self.residuals(part)
-        return np.multiply(weights, residuals, out=residuals[None] if len(rows) == 1 else None)
+    def score(self, unit: Member) -> Column:
+        return fwl_score(unit.weight, self._lever(unit, _TREATMENT), self.residual(unit))
 
-    def residuals(self, part: Part) -> Floats:
-        return part.residual(self._fits[part.phase].at(part))
+    def scores(self, unit: Member) -> list[Column]:
+        residual, terms = self.residual(unit), (_TREATMENT, *range(1, len(unit.terms)))
+        return [fwl_score(unit.weight, self._lever(unit, term), residual) for term in terms]
 
-    def shares(self, part: Part) -> Floats:
-        row = self._rows[part.phase].at(part)[:, 0]
-        if not self._dose_varies:
-            return part.masked((row * (SIGNS[part.side] * self._dose)) @ part.terms * part.weight)
+    def residual(self, unit: Member) -> Column:
+        return unit.outcome - unit.fitted(self._slopes[unit.wave])
+
+    def share(self, unit: Member) -> Column:
+        bread = self._breads[unit.wave][:, _TREATMENT]
+        if self._dose is not None:
+            return unit.weight * unit.fitted(
+                bread * (self._dose if unit.is_treated else -self._dose)
+            )
         # There are no two means to have a part in. For a 0/1 treatment, that part is the leverage.
-        leverage = 1 / self._weights[part.phase].at(part) + (row @ part.terms) ** 2 / row[:, -1:]
-        return part.masked(leverage * part.weight)
+        of_dose = unit.fitted(bread) ** 2 / unit.cell(bread[:, _TREATMENT])
+        return unit.weight * (unit.cell(1 / self._weights[unit.wave]) + of_dose)
+
+    def _lever(self, unit: Member, term: int) -> Column:
+        return unit.fitted(signed(unit.wave.sign, self._breads[unit.wave][:, term]))
 
 
-def _hidden(cells: Cells, inverse: Inverse) -> Mask:
+def _hidden(regressors: tuple[Regressor, ...], inverse: Inverse) -> Mask:
     """Where a dummy is redundant without being absent, its siblings change their base level."""
-    regressors = cells.layout.columns.regressors
     roles = np.array([one.role for one in regressors], dtype=str)
     is_dummy = np.array([one.code is not None for one in regressors], dtype=bool)
-    dropped, constant = inverse.dropped[:, 1:-1], inverse.constant[:, 1:-1]
+    dropped, constant = inverse.dropped[:, 1:_TREATMENT], inverse.constant[:, 1:_TREATMENT]
     return np.asarray(dropped | (dropped & ~constant & is_dummy) @ (roles[:, None] == roles))

@@ -1,0 +1,150 @@
+"""Who enters which cells, kept as a bit for each cell and unit. It stands in for ``plans.usage``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdid_polars.base.arrays import Array, Floats, Ints, Keys, Mask
+from fdid_polars.kernels.chunks import Part
+from fdid_polars.kernels.grid import Grid
+from fdid_polars.kernels.units import Units, run_starts
+from fdid_polars.steps.scoring import Scores, Usage, View
+
+_WORD = 64
+
+
+class Attendance:
+    """Units are in the order of their chunks."""
+
+    def __init__(self, grid: Grid, units: Units) -> None:
+        self._grid, words = grid, -(-len(units) // _WORD)
+        self._bits = np.zeros((grid.size, words * 8), dtype=np.uint8)
+        self._group = np.zeros(words * _WORD, dtype=np.int64)
+        self._count = None if units.count is None else np.zeros(words * _WORD)
+        self._marks: dict[str, Mask] = {}
+
+    def add(self, part: Part, scores: Scores) -> None:
+        chunk = part.chunk
+        rows = slice(chunk.start + part.rows.start, chunk.start + part.rows.stop)
+        self._group[rows] = chunk.group[part.rows]
+        if self._count is not None:
+            self._count[rows] = chunk.count[0, part.rows]
+        if scores.entered is not None:
+            byte, skipped = divmod(rows.start, 8)
+            entered = np.zeros((len(scores.entered), skipped + part.shape[1]), dtype=bool)
+            np.not_equal(scores.entered, 0, out=entered[:, skipped:])
+            bits = np.packbits(entered, axis=1)
+            self._bits[part.cells, byte : byte + bits.shape[1]] |= bits
+        for name, values in scores.marks.items():
+            marked = self._marks.setdefault(name, np.zeros(len(self._group), dtype=bool))
+            marked[rows] |= values.any(axis=0)
+
+    def marks(self) -> Mapping[tuple[str, int], float]:
+        return {
+            (name, group): count
+            for name, marked in self._marks.items()
+            for group, count in self._by_group(marked).items()
+        }
+
+    def usage(self, view: View) -> Usage:
+        bits, shape = self._bits.view(np.uint64), (len(view.widths), *[max(view.widths)] * 2)
+        units = _Entries(bits, view.curve, np.zeros_like(view.curve), view.column)
+        observations = np.zeros(shape)
+        if view.counts_periods:
+            arms = self._grid.arms
+            cells = np.concatenate([arm.cells for arm in arms] * 2)
+            bases = (np.full(len(arm.cells), arm.base) for arm in arms)
+            periods = np.concatenate([*(arm.periods for arm in arms), *bases])
+            pairs = _Entries(bits[cells], view.curve[cells], periods, view.column[cells])
+            observations = pairs.visits(shape, self._count)
+        starts = run_starts(view.curve)
+        anywhere = zip(
+            view.curve[starts].tolist(), np.bitwise_or.reduceat(bits, starts), strict=True
+        )
+        by_group = {
+            (curve, group): count
+            for curve, words in anywhere
+            for group, count in self._by_group(np.unpackbits(words.view(np.uint8)) > 0).items()
+        }
+        return Usage(units.visits(shape, self._count), observations, by_group)
+
+    def _by_group(self, among: Mask) -> dict[int, float]:
+        counts = np.bincount(
+            self._group[among], None if self._count is None else self._count[among]
+        )
+        return {int(group): float(counts[group]) for group in np.flatnonzero(counts)}
+
+
+def visits_of(layer: Floats, width: int) -> Floats:
+    """``Visits`` of a layer of columns by draws, or of a single row that all columns share."""
+    present = np.zeros((len(layer), -(-layer.shape[1] // _WORD) * _WORD), dtype=bool)
+    np.not_equal(layer, 0, out=present[:, : layer.shape[1]])
+    bits = np.packbits(present, axis=1).view(np.uint64)
+    zeros = np.zeros(width, dtype=np.int64)
+    entries = _Entries(
+        np.broadcast_to(bits, (width, bits.shape[1])), zeros, zeros, np.arange(width)
+    )
+    return np.asarray(entries.visits((1, width, width), None)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class _Entries:
+    """Rows of bits. Each says for which units an item, such as a period, enters a curve's column."""
+
+    bits: Keys
+    curve: Ints
+    item: Ints
+    column: Ints
+
+    def visits(self, shape: tuple[int, ...], count: Floats | None) -> Floats:
+        rows, visits = self._merged(), np.zeros(shape)
+        bits, curve, column = rows.bits, rows.curve, rows.column
+        words = bits.shape[1]
+        everywhere = np.broadcast_to(np.arange(words), bits.shape)
+        np.add.at(visits, (curve, column, column), _counted(bits, everywhere, count).sum(axis=1))
+        # Follow each bit that comes again down its rows, until it does. Few words stay for long.
+        waiting = (bits & rows._later()).ravel()
+        places = np.flatnonzero(waiting)
+        waiting, distance = waiting[places], 0
+        while len(places):
+            distance += 1
+            met = waiting & bits.ravel()[places + distance * words]
+            row = places // words
+            by_row = np.bincount(row, _counted(met, places - row * words, count))
+            first = np.flatnonzero(by_row)
+            np.add.at(
+                visits, (curve[first], column[first], column[first + distance]), by_row[first]
+            )
+            waiting ^= met
+            left = np.flatnonzero(waiting)
+            places, waiting = places[left], waiting[left]
+        return visits
+
+    def _merged(self) -> _Entries:
+        """One row for each curve, item and column, in that order."""
+        order = np.lexsort((self.column, self.item, self.curve))
+        labels = np.stack([self.curve, self.item, self.column])[:, order]
+        is_new = np.concatenate([[True], (labels[:, 1:] != labels[:, :-1]).any(axis=0)])
+        bits = self.bits[order[is_new]]
+        for row, repeat in zip(np.cumsum(is_new)[~is_new] - 1, order[~is_new], strict=True):
+            bits[row] |= self.bits[repeat]
+        return _Entries(bits, *labels[:, is_new])
+
+    def _later(self) -> Keys:
+        """For each of the merged rows, the bits of all later rows of its curve and item."""
+        goes_on = (self.curve[1:] == self.curve[:-1]) & (self.item[1:] == self.item[:-1])
+        later, rows = np.zeros_like(self.bits), np.flatnonzero(np.append(~goes_on, True))
+        while len(rows := rows[rows > 0] - 1) and len(rows := rows[goes_on[rows]]):
+            later[rows] = later[rows + 1] | self.bits[rows + 1]
+        return later
+
+
+def _counted(words: Keys, places: Ints, count: Floats | None) -> Array:
+    """How many real units the set bits of each word stand for."""
+    if count is None:
+        return np.bitwise_count(words)
+    bits = np.unpackbits(np.ascontiguousarray(words)[..., None].view(np.uint8), axis=-1)
+    return np.asarray((bits * count.reshape(-1, _WORD)[places]).sum(axis=-1))
