@@ -36,6 +36,6 @@ def required_roles(options: Options) -> list[str]:
 def is_read_late(read_in: Column, adoption: Column, options: Options) -> Column:
     """Whether a value dates from after the unit's reference period, so treatment may have moved it.
 
-    ``read_in`` is -1 for a value from the unit's first row: if that is late, the unit is in no cell.
+    ``read_in`` is -1 for a value from the unit's first row. Were that late, it is in no cell.
     """
     return read_in > adoption + options.reference

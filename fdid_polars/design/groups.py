@@ -81,7 +81,7 @@ def adoption_period(
     is_code = numbers & (date == 0) & (periods.min() > 0)
     never = date.fill_nan(None).is_null() | (date == float("inf")) | is_code
     first = (periods + slack).search_sorted(date.fill_null(0.0), side="left")
-    late = periods.len() - 1 + steps_late.fill_nan(1).clip(1, NEVER // 2)
+    late = periods.len() - 1 + steps_late.fill_nan(1).fill_null(1).clip(1, NEVER // 2)
     dated = pl.when(first < periods.len()).then(first).otherwise(late)
     return pl.when(never).then(NEVER).otherwise(dated).cast(pl.Int64)
 

@@ -29,8 +29,8 @@ class Treatment:
     misplaced: dict[str, Column] = field(default_factory=dict)
     """The units that have no place in the design, by reason."""
     falls: Column | None = None
-    relapses: Column | None = None
-    unsettled: Column | None = None
+    relapses: Column = False
+    unsettled: Column = False
     """Periods whose missing 0 or 1 would decide whether the unit is ever treated."""
     ended: Column | None = None
     """Periods whose outcome is not used."""

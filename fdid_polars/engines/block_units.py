@@ -87,6 +87,7 @@ class _Shared:
 
     def with_outcome(self, outcome: Floats) -> tuple[Units, Counts]:
         block, tally, options = self.block, self.tally.copy(), self.reading.columns.options
+        observed: Array
         gaps, observed = _gaps(outcome)
         if block.period is not None:
             weighs = block.values["weight"] != 0 if options.weights is not None else True

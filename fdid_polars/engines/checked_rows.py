@@ -24,7 +24,7 @@ class CheckedRows:
     """``unit``, ``weightless``, and each role that a unit has one value of. Those that ``baseline``
     picks come with ``varies <role>`` and ``read in <role>``."""
     rows: pl.DataFrame | None
-    """``unit``, ``period``, and the roles by period. None in cross-sections, whose units have them."""
+    """``unit``, ``period``, and the roles by period. In cross-sections the units have them."""
 
     @classmethod
     def of(cls, reading: Reading, source: pl.LazyFrame) -> CheckedRows:
@@ -96,7 +96,7 @@ def _one_row_each(rows: pl.DataFrame, reading: Reading, periods: Periods) -> pl.
         )
     picked = [role for role in reading.baseline_roles if role not in reading.roles_by_period]
     for role in picked:
-        value = pl.col(role) if baseline is None else pl.when(_PERIOD == baseline).then(role)
+        value = pl.col(role) if baseline is None else pl.when(baseline == _PERIOD).then(role)
         seen = pl.when(value.is_not_null()).then(_PERIOD)
         columns |= {role: value.min_by(seen), f"varies {role}": value.min() < value.max()}
         columns[f"read in {role}"] = seen.min()

@@ -140,7 +140,7 @@ def _joined(units: pl.DataFrame, history: Histories, **more: pl.Expr) -> pl.Data
 def _with_strata(
     units: pl.DataFrame, rows: pl.DataFrame | None
 ) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-    """The first value of a treatment that switches joins the strata, which may serve as clusters."""
+    """A switching treatment's first value joins the strata, which may serve as clusters."""
     stratum, first = pl.col(STRATUM), pl.col("first value") + 0.0
     is_dated = rows is not None and STRATUM in rows
     if "first value" in units and rows is not None and is_dated:
@@ -182,7 +182,7 @@ def _count_doubts(
 def _leave_out(units: pl.DataFrame, unfit: dict[str, Column], tally: faults.Tally) -> pl.DataFrame:
     for reason, found in unfit.items():
         kept = units.with_columns(pl.col("keep") & ~found.fill_null(False))
-        tally[faults.LEFT_OUT, reason] += int(units["keep"].sum() - kept["keep"].sum())
+        tally[faults.LEFT_OUT, reason] += int((units["keep"] & ~kept["keep"]).sum())
         units = kept
     return units
 

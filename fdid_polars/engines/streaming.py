@@ -102,7 +102,7 @@ class _Passes:
         if scoring.drawn_by == "row":
             task = partial(scoring_kernel.scored_by_row, grid, scoring)
             return self._over_units(task, "Errors", Summary.same_spread)
-        found = self.loaded.reduce_by_key(
+        found: Scored | None = self.loaded.reduce_by_key(
             self.study,
             partial(_quietly, partial(scoring_kernel.summed_by_draw, grid, scoring)),
             partial(_quietly, partial(scoring_kernel.scored_by_draw, grid, scoring)),

@@ -92,8 +92,8 @@ def _with_joint(
         readings = {(study.level, id(one.reading)) for study, one in fitted.items()}
         if len(readings) > len({study.level for study in fitted}):
             raise DesignError(
-                f"{argument('joint')} cannot pair the rows of outcomes that have different periods. "
-                f"Keep the periods that all have, or name a {argument('cluster')}."
+                f"{argument('joint')} cannot pair the rows of outcomes that have different "
+                f"periods. Keep the periods that all have, or name a {argument('cluster')}."
             )
     # Studies are told apart by number, since a level may be a person's id.
     studies = {
@@ -154,7 +154,7 @@ class _Attempt:
         return results
 
     def _fit_all(self, panel: Panel) -> dict[Study, Result | _Attempt]:
-        """Studies that need another reading get an attempt. Those that can share one get the same."""
+        """Studies that need another reading get an attempt, shared where it can be."""
         options, censuses = self._options, panel.censuses
         studies = self.wanted or censuses.studies
         faults.raise_row_faults(censuses.row_faults, options)
@@ -177,14 +177,14 @@ class _Attempt:
         return found
 
     def _with_other_periods(self, panel: Panel) -> dict[Study, _Attempt]:
-        """A level that lacks a period may count event time differently. Those alike share a scan."""
+        """A level that lacks a period counts event time its own way. Alike ones share a scan."""
         if not self._shares_levels:
             return {}
         alike: dict[bytes, list[Study]] = {}
         for study in self.wanted or panel.censuses.studies:
             if (empty := panel.censuses.studies[study].counts.observed == 0).any():
                 alike.setdefault(empty.tobytes(), []).append(study)
-        attempts = {}
+        attempts: dict[Study, _Attempt] = {}
         for studies in alike.values():
             attempts |= dict.fromkeys(studies, self._of_levels({study.level for study in studies}))
         return attempts

@@ -105,7 +105,7 @@ class Bootstrap:
             if not (np.abs(drawn.score_sum) > slack).any():
                 shown = (curve.counterfactual != 0) | (not curve.is_percent)
                 place = curve.offsets[shown].searchsorted(self._fit.layout.options.reference)
-                return np.insert(drawn.values[shown], place, 0.0, axis=0)
+                return np.asarray(np.insert(drawn.values[shown], place, 0.0, axis=0))
         raise PanelError(
             "The panel has changed since this study was fitted, and the multiplier bootstrap "
             f"reads it again. Fit the study anew, or use {_INSTEAD}."

@@ -79,8 +79,8 @@ def check_groups(options: Options, periods: Periods, code: GroupCode, census: Ce
         )
     if options.controls in ("last", "later") and len(dates - {NEVER}) < 2:
         raise NoControls(
-            f"There are no controls: {argument('controls', options.controls)} needs two cohorts, and "
-            f"there is one. Use {argument('controls', 'never')} with units that are never "
+            f"There are no controls: {argument('controls', options.controls)} needs two cohorts, "
+            f"and there is one. Use {argument('controls', 'never')} with units that are never "
             f"treated.{context}"
         )
     if max(dates) >= len(periods) or census.groups[arms[0]].dose is None:

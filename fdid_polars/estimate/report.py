@@ -184,7 +184,7 @@ class _Report:
 
     @cached_property
     def _is_flat(self) -> Mask:
-        """An outcome without variance leaves noise divided by noise, which would look significant."""
+        """Without variance, rounding noise divided by its like would look significant."""
         curve, cells = self._curve, self.fit.cells
         units = np.minimum(cells.treated, np.where(cells.controls > 0, cells.controls, np.inf))
         fewest = np.full(curve.width, float(self.sums.draws.total))  # They average rounding out.

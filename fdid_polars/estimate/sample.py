@@ -109,7 +109,8 @@ class Sample:
         if not self._unmatched or self._unmatched < _MANY_UNMATCHED * self._treated_at_risk:
             return []
         text = (
-            f"{counted(self._unmatched, 'treated unit')} ({self._unmatched / self._treated_at_risk:.0%}) "
+            f"{counted(self._unmatched, 'treated unit')} "
+            f"({self._unmatched / self._treated_at_risk:.0%}) "
             "have no control in their stratum, and are left out. The effect is that on the others; "
             "coarser strata would keep more."
         )
@@ -119,8 +120,8 @@ class Sample:
         return [
             Notice(
                 "read_after_reference",
-                f"For {counted(count, 'unit')}, the value of {self._options.subject(role)} was read "
-                "after their reference period. If treatment moves it, the estimate is biased; "
+                f"For {counted(count, 'unit')}, the value of {self._options.subject(role)} was "
+                "read after their reference period. If treatment moves it, the estimate is biased; "
                 f"{argument('baseline', 'reference')} reads it in time.",
             )
             for (kind, role), count in sorted((+self._tally).items())

@@ -26,8 +26,8 @@ def percent_notices(sums: CurveSums, outcome: str) -> list[Notice]:
         return [Notice("percent_of_zero", f"Do not rely on this cohort alone. {spelled(error)}")]
     if sums.curve.is_percent and (sums.curve.counterfactual < 0).any():
         text = (
-            f"The counterfactual mean of {outcome!r} is negative, so a rise in the outcome shows as "
-            f"a negative percent. Use {argument('scale', 'level')}, or turn the outcome's sign."
+            f"The counterfactual mean of {outcome!r} is negative, so a rise in the outcome shows "
+            f"as a negative percent. Use {argument('scale', 'level')}, or turn the outcome's sign."
         )
         return [Notice("negative_counterfactual", text)]
     return []
@@ -41,9 +41,10 @@ def switching_notices(curve: Curve) -> list[Notice]:
         (curve.signs < 0).any()
     )
     text = (
-        f"The effect at event time e is that of the whole path of {column!r} since its first change, "
-        f"against staying put. It is not the effect of being treated now.{falls} The table of means "
-        "gives the mean change in treatment by event time."
+        f"The effect at event time e is that of the whole path of {column!r} since its first "
+        "change, "
+        f"against staying put. It is not the effect of being treated now.{falls} The table of "
+        "means gives the mean change in treatment by event time."
     )
     return [Notice("switching_path", text)]
 
@@ -62,5 +63,6 @@ def _unclear_counterfactual(sums: CurveSums, outcome: str) -> DesignError | None
     )
     return DesignError(
         f"The counterfactual mean of {outcome!r} is not clearly away from 0 at event time "
-        f"{listed_times(times)}, so a percent of it means nothing. Use {argument('scale', 'level')}."
+        f"{listed_times(times)}, so a percent of it means nothing. Use "
+        f"{argument('scale', 'level')}."
     )

@@ -57,4 +57,4 @@ def range_counts(visits: Floats) -> Floats:
 
 
 def visitors(visits: Floats) -> int:
-    return round(np.trace(visits) - np.triu(visits, 1).sum())
+    return round(float(np.trace(visits) - np.triu(visits, 1).sum()))

@@ -50,7 +50,8 @@ def clustering_for(cells: Cells, tally: faults.Tally) -> Clustering:
         text = f"{finding} Errors by unit would be too small, so they are clustered by stratum."
         return Clustering(by_stratum=True, notices=(Notice("clustered_by_stratum", text),))
     text = (
-        f"{finding} Standard errors are then too small, and cannot be clustered by stratum, because "
+        f"{finding} Standard errors are then too small, and cannot be clustered by stratum, "
+        "because "
         f"{obstacle}. Use coarser strata, or a {argument('cluster')} that holds whole strata."
     )
     return Clustering(notices=(Notice("thin_strata", text),))

@@ -79,11 +79,12 @@ def _early_groups(layout: Layout) -> list[int]:
 def _holes(cells: Cells, compared: Mask, kept: Mask) -> Mask:
     """The cells without a comparison that cost an estimate, or a cohort."""
     window, possible = cells.layout.options.window, ~cells.table["is_reference"].to_numpy()
-    holes = possible & ~compared & kept
+    holes: Mask = possible & ~compared & kept
     if window == "common":  # Where some cohort's data end, the common window ends anyway.
         offsets, arms = np.unique(cells.offset[kept], return_counts=True)
-        return holes & np.isin(cells.offset, offsets[arms == len(set(cells.arm[kept].tolist()))])
-    return holes if window == "all" else holes | (possible & (cells.treated == 0))
+        common = offsets[arms == len(set(cells.arm[kept].tolist()))]
+        return np.asarray(holes & np.isin(cells.offset, common))
+    return holes if window == "all" else np.asarray(holes | (possible & (cells.treated == 0)))
 
 
 def _check_effects(cells: Cells, compared: Mask, filled: Mask, used: Mask) -> None:

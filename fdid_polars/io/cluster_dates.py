@@ -63,9 +63,10 @@ def dates_by_cluster(
             else "has rows with 0 in or after its first period with 1"
         )
         raise PanelError(
-            f"In cross-sections each {options.cluster!r} must settle when its rows are treated, but "
-            f"in column {options.treated!r}, {cluster!r} {cause}. Give each row its group's date as "
-            f"{argument('first_treated')}."
+            f"In cross-sections each {options.cluster!r} must settle when its rows are treated, "
+            "but "
+            f"in column {options.treated!r}, {cluster!r} {cause}. Give each row its group's date "
+            f"as {argument('first_treated')}."
         )
     always = pl.col("last_off").is_null()
     dates = clusters.select(pl.when(always).then(-math.inf).otherwise("date")).to_series()

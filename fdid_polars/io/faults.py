@@ -87,8 +87,8 @@ def duplicate_rows(rows: pl.LazyFrame, periods: Periods, options: Options) -> Pa
     return PanelError(
         f"Duplicate rows: {options.unit} {unit!r} has {count} rows for {options.time} {period}. "
         "Keep one row for each unit and period: remove copies, and aggregate parts. If they are "
-        "different units, give each an id of its own. If each row is another person, such as a pupil "
-        f"of a school, fit repeated cross-sections with {CROSS_SECTIONS} and "
+        "different units, give each an id of its own. If each row is another person, such as a "
+        f"pupil of a school, fit repeated cross-sections with {CROSS_SECTIONS} and "
         f"{argument('cluster', options.unit)}."
     )
 
@@ -109,7 +109,8 @@ def changes_within_unit(options: Options, role: str, unit: Any) -> PanelError:
 def switches_off(options: Options, unit: Any) -> PanelError:
     return PanelError(
         f"Column {options.treated!r} switches off again for {options.unit} {unit!r}. "
-        f"With {argument('treated')}, treatment must last. For one that may end, pass the column as "
+        f"With {argument('treated')}, treatment must last. For one that may end, pass the column "
+        "as "
         f"{argument('switching')}. To study the effect of ever having been treated, keep it at 1 "
         "from the first treated period on."
     )

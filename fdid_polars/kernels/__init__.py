@@ -1,1 +1,1 @@
-"""Private: the hot loops in numpy. They take opaque groups, tables and formulas, and know no rule."""
+"""Private: the hot loops. They take opaque groups, tables and formulas, and know no rule."""

@@ -112,9 +112,11 @@ class UnitTable:
 
     def _block(self, ids: pl.Series, part: slice) -> Block:
         cells = {role: np.ascontiguousarray(all_[part]) for role, all_ in self._cells.items()}
-        values = {role: held.bits[part].view(np.float64) for role, held in self._values.items()}
+        values: dict[str, Array] = {
+            role: held.bits[part].view(np.float64) for role, held in self._values.items()
+        }
         varies = {role: held.varies[part] for role, held in self._values.items()}
-        read_in = self._read_in(part)
+        read_in: dict[str, Array] = self._read_in(part)
         ids, weightless = ids[part], None
         if not self._all_present and self._rows < self._size * self._width:
             # A range of integers may hold ids that no row has.

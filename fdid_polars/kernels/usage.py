@@ -1,4 +1,4 @@
-"""Who enters which cells, kept as a bit for each cell and unit. It stands in for ``plans.usage``."""
+"""Who enters which cells, as a bit for each cell and unit. It stands in for ``plans.usage``."""
 
 from __future__ import annotations
 
@@ -92,7 +92,7 @@ def visits_of(layer: Floats, width: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Entries:
-    """Rows of bits. Each says for which units an item, such as a period, enters a curve's column."""
+    """Rows of bits. Each says for which units an item, such as a period, enters a column."""
 
     bits: Keys
     curve: Ints

@@ -133,7 +133,7 @@ class CellPlans:
 
 
 def _groups(units: pl.LazyFrame, periods: pl.LazyFrame) -> pl.LazyFrame:
-    """Each distinct adoption date's period, as its ``group``, but for those treated from the start."""
+    """Each adoption date's period, as its ``group``, but for those treated from the start."""
 
     def groups(both: pl.Expr, dtype: Any) -> pl.Expr:
         time, adoption = (field.dtype for field in dtype.fields)

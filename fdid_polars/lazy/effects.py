@@ -149,8 +149,8 @@ def _fitted(
     is_effect = isinstance(regressor, str) and regressor == "treatment"
     if labels and (xs or not is_effect):
         raise ArgumentError(
-            "In these steps, strata= takes no covariates= and no regressor=. lazy.event_study takes "
-            "both, with estimator='regression'."
+            "In these steps, strata= takes no covariates= and no regressor=. lazy.event_study "
+            "takes both, with estimator='regression'."
         )
     everyone = differences.with_columns(
         **xs,

@@ -28,7 +28,8 @@ def panel_members(
     """A row for each member of each cell, with the columns of ``cells`` and of ``units``.
 
     ``units`` has ``unit`` and ``group``; ``rows`` has ``unit``, ``period``, an ``outcome`` that is
-    not null, and any other values. All are given as of the base period, and ``now`` as of the cell's.
+    not null, and any other values. All are given as of the base period, and those in ``now``
+    as of the cell's too.
     """
     bases = cells.select("arm", "base").unique()
     at_base = (

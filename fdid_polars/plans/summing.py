@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -28,11 +29,11 @@ def sums_by_cell(frames: UnitFrames, tables: Tables, formula: SumFormula) -> Sum
         found = (
             members.frame().select("cell", **staged.columns).group_by("cell").agg(totals).collect()
         )
-        cells = found["cell"].to_numpy()
+        cells: Any = found["cell"].to_numpy()
         for name, one in wanted.items():
             arrays[members.side, name] = np.zeros((tables.size, *_shape(one)))
         for (name, place), values in zip(entries, found.drop("cell"), strict=True):
-            own = arrays[members.side, name]
+            own: Any = arrays[members.side, name]
             own[cells, *place] = own[cells, *place[::-1]] = values.to_numpy()
     return Sums(arrays)
 

@@ -223,7 +223,7 @@ class Options:
 
     @property
     def follows_cohort(self) -> bool:
-        """Whether covariates, weights and strata are read anew in each cohort's reference period."""
+        """Whether covariates, weights and strata are read in each cohort's reference period."""
         return not self.named_baseline and bool(self.baseline == "reference")
 
     @property

@@ -67,7 +67,7 @@ def test_all_levels_and_outcomes_share_one_scan():
         yield rows.select(columns)
 
     studies = fit(register_io_source(source, schema=rows.schema), outcome=["y", "z"], by="region")
-    assert len(reads) == 1
+    assert reads[1:] == [["id"]]  # Only the count that shows that the stream did not end early.
     assert_as_alone(studies["z"], rows, "region", outcome="z")
 
 

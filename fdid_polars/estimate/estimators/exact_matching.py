@@ -13,7 +13,7 @@ from fdid_polars.steps.columns import Column
 
 
 def matching_score(is_treated: bool, share: Column, residual: Column, effect: Column) -> Column:
-    """A unit's share of its side, times its distance from the side's mean, which is 0 for controls."""
+    """A unit's share of a side, times its distance from that side's mean. The controls' is 0."""
     return share * (residual - effect) if is_treated else -share * residual
 
 

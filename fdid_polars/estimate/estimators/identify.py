@@ -99,7 +99,8 @@ def _check_treatment_varies(cells: Cells, inverse: Inverse, both: Moments) -> No
         if blame == 0:
             return DesignError(
                 f"The treatment {options.treatment!r} does not vary among the units observed "
-                f"for {where}. Add controls, or leave that event time out with {argument('window')}."
+                f"for {where}. Add controls, or leave that event time out with "
+                f"{argument('window')}."
             )
         if size < len(cells.layout.columns.regressors) + 2:
             return DesignError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -64,5 +65,7 @@ def solve(matrices: Floats, vectors: Floats, skip: Mask) -> Floats:
     scale = np.divide(
         1, np.sqrt(np.abs(diagonal)), np.zeros(skip.shape), where=~skip & (diagonal > 0)
     )
-    inverse = np.linalg.pinv(matrices * scale[:, None] * scale[:, :, None], 1e-15, hermitian=True)
+    inverse: Any = np.linalg.pinv(
+        matrices * scale[:, None] * scale[:, :, None], 1e-15, hermitian=True
+    )
     return np.asarray(scale * times(inverse, scale * vectors))

@@ -26,7 +26,7 @@ class OutcomeModel:
         inverse = invert(controls.xx, controls.magnitude, redundant)
         # A covariate that varies in a cell, but not among its controls, cannot be adjusted for.
         unknown = inverse.dropped & ~redundant
-        refuse_separated(cells, unknown.any(axis=1), unknown.argmax(axis=1))
+        refuse_separated(cells, unknown.max(axis=1), unknown.argmax(axis=1))
         return cls(inverse.times(controls.xz), inverse.matrix)
 
     def residual(self, unit: Member) -> Column:
