@@ -1,16 +1,16 @@
-"""Every option of a fit, stated once. Checks, flags and saved settings derive from the fields."""
+"""Every option of a fit, stated once. Checks, flags, help and saved settings derive from it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 from fdid_polars.base.errors import check_choice
-from fdid_polars.base.phrases import listed
+from fdid_polars.base.phrases import either, listed
 from fdid_polars.base.storage_options import StorageOptions
 from fdid_polars.spec import combinations, values
+from fdid_polars.spec.about import About, choice, column, option, several
 from fdid_polars.spec.values import Gap, Window
 
 Controls = Literal["never", "not_yet", "last", "later"]
@@ -29,145 +29,309 @@ OnError = Literal["raise", "skip"]
 
 COLUMNS, TREATMENT, DESIGN = "columns", "treatment (give one)", "design"
 READING, RUNNING = "reading", "running"
-
-
-@dataclass(frozen=True)
-class About:
-    """What else there is to know about an option."""
-
-    group: str | None
-    """Its section in ``fdid fit --help``; None if it has no flag."""
-    help: str
-    metavar: str | None
-    choices: list[Any]
-    several: bool
-    clean: Callable[[Any], Any] | None
-    saved: bool
-    """Whether a saved study keeps it. Ids of units never are."""
-
-
-def _option(
-    default: Any,
-    group: str | None,
-    help: str = "",
-    metavar: str | None = None,
-    *,
-    choices: Any = None,
-    several: bool = False,
-    clean: Callable[[Any], Any] | None = None,
-    saved: bool = False,
-) -> Any:
-    about = About(group, help, metavar, list(get_args(choices)), several, clean, saved)
-    return field(default=default, metadata={"about": about})
-
-
-def _column(group: str, help: str = "", *, saved: bool = False) -> Any:
-    return _option(None, group, help, "COLUMN", saved=saved)
-
-
-def _list(group: str, help: str = "", metavar: str = "COLUMN", *, saved: bool = False) -> Any:
-    return _option((), group, help, metavar, several=True, clean=values.distinct, saved=saved)
-
-
-def _choice(choices: Any, help: str = "") -> Any:
-    return _option(get_args(choices)[0], DESIGN, help, choices=choices, saved=True)
+_NO_UNIT = either("None", "--cross-sections")
+_NO_END = either("None", "inf")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    outcome: tuple[str, ...] = _list(COLUMNS, "one or several")
-    unit: str | None = _column(COLUMNS, saved=True)
-    time: str = _column(COLUMNS, saved=True)
-    covariates: tuple[str, ...] = _list(COLUMNS, saved=True)
-    categorical: tuple[str, ...] = _list(COLUMNS, "covariates whose numbers are labels")
-    cluster: str | None = _column(COLUMNS, saved=True)
-    weights: str | None = _column(COLUMNS, saved=True)
-    by: str | None = _column(COLUMNS, "fit a study for each of its levels")
-    strata: tuple[str, ...] = _list(COLUMNS, "match exactly on these", saved=True)
-    at_risk: str | None = _column(
-        COLUMNS, "0/1 by period: who may enter, in the reference period", saved=True
+    outcome: tuple[str, ...] = several(
+        COLUMNS,
+        "The column whose response to treatment is estimated. Several give a study each, from "
+        "shared passes over the data.",
     )
-    eligible: str | None = _column(
-        COLUMNS, "0/1 by unit: whom treatment reaches; gives triple differences", saved=True
+    unit: str | None = column(
+        COLUMNS,
+        "The column of ids that are followed over time. For repeated cross-sections, where each "
+        f"period has other people, give {_NO_UNIT}.",
+        type="str or None",
+        saved=True,
+    )
+    time: str = column(
+        COLUMNS, "The column of periods: numbers, dates, or text such as 2011Q3.", saved=True
+    )
+    covariates: tuple[str, ...] = several(
+        COLUMNS,
+        "Columns on which untreated trends may depend. Text becomes dummies. ``baseline=`` says "
+        "when they are read, and ``estimator=`` how they are adjusted for.",
+        saved=True,
+    )
+    categorical: tuple[str, ...] = several(
+        COLUMNS, "Further covariates, whose numbers are labels and become dummies."
+    )
+    cluster: str | None = column(
+        COLUMNS,
+        "The column within whose values errors may be correlated, usually the level at which "
+        "treatment is assigned. Without it, errors are clustered by unit.",
+        saved=True,
+    )
+    weights: str | None = column(
+        COLUMNS,
+        "A column of weights, none negative. A row of weight 0 counts as not observed.",
+        saved=True,
+    )
+    by: str | None = column(
+        COLUMNS, "Fit a study for each level of this column, from shared passes over the data."
+    )
+    strata: tuple[str, ...] = several(
+        COLUMNS,
+        "Match exactly on these columns: a treated unit is compared only with controls that "
+        "have the same values, and is left out if there are none. Covariates then need "
+        '``estimator="regression"``.',
+        saved=True,
+    )
+    at_risk: str | None = column(
+        COLUMNS,
+        "A 0/1 column that may change over time. A unit enters a cohort's comparisons, as "
+        "treated or as a control, only if it is 1 in that cohort's reference period.",
+        saved=True,
+    )
+    eligible: str | None = column(
+        COLUMNS,
+        "A 0/1 column, constant for each unit, that says whom the treatment reaches. It gives "
+        "triple differences, with the ineligible as a further comparison.",
+        saved=True,
     )
 
-    first_treated: str | None = _column(TREATMENT, "each unit's first treated period")
-    treated: str | None = _column(TREATMENT, "0/1 by period")
-    switching: str | None = _column(TREATMENT, "an amount that may rise or fall", saved=True)
-    group: str | None = _column(TREATMENT, "0/1 or a dose; needs --start")
-    treated_units: tuple[Any, ...] = _list(TREATMENT, "needs --start", "ID")
-    start: Any = _option(None, TREATMENT, "the first treated period", "PERIOD")
-    never_treated: tuple[Any, ...] = _list(TREATMENT, "codes of --first-treated for never", "CODE")
+    first_treated: str | None = column(
+        TREATMENT,
+        "The column of each unit's first treated period. Null means never treated, and so does "
+        "0 where it lies before the first period.",
+    )
+    treated: str | None = column(
+        TREATMENT,
+        "A column that is 0 before a unit is treated, and 1 from then on. If it can turn off "
+        "again, use ``switching=``.",
+    )
+    switching: str | None = column(
+        TREATMENT,
+        "A column with an amount of treatment that may rise, fall or end. The event is a unit's "
+        "first change, and its controls began with the same amount. The effect is that of the "
+        "whole later path, against staying put.",
+        saved=True,
+    )
+    group: str | None = column(
+        TREATMENT,
+        "With ``start=``: a column that is 0 for controls, and 1 or a dose for treated units. "
+        "With a dose, the estimate is the effect of one more unit of it.",
+    )
+    treated_units: tuple[Any, ...] = several(
+        TREATMENT,
+        "With ``start=``: the ids of the treated units.",
+        type="id or list of ids",
+        metavar="ID",
+    )
+    start: Any = option(
+        None,
+        TREATMENT,
+        "The first treated period, where all treated units share one.",
+        type="period",
+        metavar="PERIOD",
+    )
+    never_treated: tuple[Any, ...] = several(
+        TREATMENT,
+        "Further values of ``first_treated=`` that mean never treated, such as 9999.",
+        type="value or list of values",
+        metavar="CODE",
+    )
 
-    estimator: Estimator = _choice(Estimator, "how covariates are adjusted for")
-    errors: Errors = _choice(Errors)
-    controls: Controls = _choice(Controls)
-    control_gap: Gap | None = _option(
+    estimator: Estimator = choice(
+        DESIGN,
+        Estimator,
+        'How covariates are adjusted for; without any, all agree. ``"fwl"`` is the least '
+        "squares of Fang and Liebl, which assumes that the effect does not vary with the "
+        'covariates. ``"regression"`` models the trend of the controls, ``"ipw"`` the chance of '
+        'treatment, and ``"doubly_robust"`` is right if either model is.',
+    )
+    errors: Errors = choice(
+        DESIGN,
+        Errors,
+        '``"sandwich"`` errors need many clusters. ``"jackknife"`` errors allow for few treated '
+        'ones. ``"pooled"`` errors work with a single one, by assuming that it is as noisy as '
+        "a control.",
+    )
+    controls: Controls = choice(
+        DESIGN,
+        Controls,
+        'Who is compared with a cohort. ``"never"``: the never treated. ``"not_yet"``: all '
+        'units that are still untreated. ``"later"``: only those of them that are treated '
+        'later. ``"last"``: the last cohort, up to its adoption.',
+    )
+    control_gap: Gap | None = option(
         None,
         DESIGN,
-        "LO HI: only controls treated so many periods later; HI may be inf",
-        "PERIODS",
+        "``(lo, hi)`` keeps only the controls that are treated so many periods after the "
+        f'cohort. Give {_NO_END} as the second for no upper end. It needs ``controls="later"`` '
+        'or ``controls="not_yet"``.',
+        type="(int, int or None)",
+        metavar="PERIODS",
         several=True,
         clean=values.control_gap,
         saved=True,
     )
-    scale: Scale = _choice(Scale, "percent: of the counterfactual mean")
-    trends: Trends = _choice(Trends, "multiplicative: parallel in growth rates")
-    window: Window = _option(
+    scale: Scale = choice(
+        DESIGN,
+        Scale,
+        '``"level"`` gives effects in the units of the outcome. ``"percent"`` gives them in '
+        "percent of the mean that the treated would have had without treatment. It takes no "
+        "logs, so zeros stay in.",
+    )
+    trends: Trends = choice(
+        DESIGN,
+        Trends,
+        'Whether untreated means would have changed by the same amount (``"additive"``) or by '
+        'the same factor (``"multiplicative"``). The latter takes strata, but no covariates.',
+    )
+    window: Window = option(
         "common",
         DESIGN,
-        "or all, or LO HI",
-        "W",
+        'The event times to estimate. ``"common"`` keeps those that all cohorts have. ``(lo, '
+        'hi)`` keeps that range, from the cohorts that cover it. ``"all"`` keeps every cohort '
+        "wherever it is seen, so the mix of cohorts changes with event time.",
+        type="'common', 'all' or (int, int)",
+        metavar="W",
         several=True,
         clean=values.window,
         saved=True,
     )
-    reference: int = _option(
-        -1, DESIGN, "periods before adoption", "TIME", clean=values.reference, saved=True
-    )
-    baseline: Any = _option(
-        "first",
+    reference: int = option(
+        -1,
         DESIGN,
-        "when covariates, weights and strata are read: first, reference, or a period",
-        "WHEN",
+        "The event time from which changes are measured. Event time 0 is the first treated "
+        "period. Choose -2 or earlier if units react before it.",
+        type="int",
+        metavar="TIME",
+        clean=values.reference,
         saved=True,
     )
-    balance: Balance = _choice(Balance)
-    cohort_covariance: CohortCovariance = _choice(CohortCovariance)
-    spacing: Spacing = _choice(Spacing)
-    partial_period: PartialPeriod = _choice(PartialPeriod, "a period in which treatment starts")
-    joint: bool = _option(False, DESIGN, "keep what differences between the studies need")
-    min_cell: int | None = _option(
+    baseline: Any = option(
+        "first",
+        DESIGN,
+        'When covariates, weights and strata that change over time are read: at the ``"first"`` '
+        'value observed for a unit, as of the ``"reference"`` period of each cohort, or as of '
+        "one period, such as 2013.",
+        type="'first', 'reference' or a period",
+        metavar="WHEN",
+        saved=True,
+    )
+    balance: Balance = choice(
+        DESIGN,
+        Balance,
+        'For panels with holes. ``"pairwise"`` uses a unit wherever it is seen in both a period '
+        'and its reference. ``"drop"`` uses only units that are seen in every period.',
+    )
+    cohort_covariance: CohortCovariance = choice(
+        DESIGN,
+        CohortCovariance,
+        '``"shared"`` allows for cohorts that have the same controls. ``"independent"`` is the '
+        "formula of Fang and Liebl, whose errors are too small if they do.",
+    )
+    spacing: Spacing = choice(
+        DESIGN,
+        Spacing,
+        '``"observed"`` counts event time in the periods that occur in the data. ``"calendar"`` '
+        "keeps their true distances, in units of the commonest step, and needs one start date.",
+    )
+    partial_period: PartialPeriod = choice(
+        DESIGN, PartialPeriod, "How to count a period when treatment starts part-way through it."
+    )
+    joint: bool = option(
+        False,
+        DESIGN,
+        "With several outcomes or ``by=``: keep the covariance between the studies, which a "
+        "test of their difference needs.",
+        type="bool",
+    )
+    min_cell: int | None = option(
         None,
         DESIGN,
-        "leave out cells with fewer treated or control units",
-        "UNITS",
+        "For output checking in a secure room. A cohort's comparison at an event time is left "
+        "out of the fit if it has fewer treated or fewer control units than this, and no output "
+        "shows a smaller count.",
+        type="int",
+        metavar="UNITS",
         clean=values.min_cell,
         saved=True,
     )
 
-    date_order: DateOrder | None = _option(
-        None, READING, "for dates like 01/03/2011", choices=DateOrder
+    date_order: DateOrder | None = option(
+        None,
+        READING,
+        "Whether the day or the month comes first in dates like 01/03/2011. It is needed only "
+        "where the data do not settle it.",
+        choices=DateOrder,
     )
-    decimal: DecimalMark | None = _option(None, READING, "'.' or ','", "MARK", choices=DecimalMark)
-    encoding: str | None = _option(
-        None, READING, "of a text file, if not UTF-8, UTF-16 or Windows-1252", clean=values.encoding
+    decimal: DecimalMark | None = option(
+        None,
+        READING,
+        "The decimal mark, a point or a comma, of numbers written as text. It is needed only "
+        "where the data do not settle it, as in 1,234.",
+        metavar="MARK",
+        choices=DecimalMark,
     )
-    sheet: str | None = _option(None, READING, "of a workbook")
-    storage_options: StorageOptions = _option(None, None, clean=StorageOptions.of)
+    encoding: str | None = option(
+        None,
+        READING,
+        "The encoding of a text file. UTF-8, UTF-16 and Windows-1252 are found without it.",
+        type="str",
+        clean=values.encoding,
+    )
+    sheet: str | None = option(
+        None, READING, "The sheet of a workbook, if several have the columns.", type="str"
+    )
+    storage_options: StorageOptions = option(
+        None,
+        None,
+        "The endpoint and credentials for an s3://, gs:// or az:// path, under polars' keys.",
+        type="dict",
+        clean=StorageOptions.of,
+    )
 
-    engine: Engine = _option("auto", RUNNING, choices=Engine)
-    memory_limit: int = _option(
-        "1GB", RUNNING, "spill to disk past this", "SIZE", clean=values.memory_limit
+    engine: Engine = option(
+        "auto",
+        RUNNING,
+        '``"streaming"``, which ``"auto"`` chooses, reads blocks of units and keeps to '
+        '``memory_limit=``. ``"lazy"`` runs the whole fit as polars plans, in memory, and is '
+        "slower. Both give the same numbers.",
+        choices=Engine,
     )
-    spill_dir: str | None = _option(
-        None, RUNNING, "default: the system's temporary folder", "DIR", clean=values.folder
+    memory_limit: int = option(
+        "1GB",
+        RUNNING,
+        "The memory that a streaming fit may take, in bytes or as text like 4GB. Past it, rows "
+        "are spilled to disk.",
+        type="int or str",
+        metavar="SIZE",
+        clean=values.memory_limit,
     )
-    on_error: OnError = _option(
-        "raise", RUNNING, "skip: keep the other outcomes when one fails", choices=OnError
+    spill_dir: str | None = option(
+        None,
+        RUNNING,
+        "The folder for spilled rows; by default, the system's temporary folder.",
+        type="str or path",
+        metavar="DIR",
+        clean=values.folder,
     )
-    block_rows: int | None = _option(None, None, clean=values.block_rows)
-    progress: bool = _option(True, None)
+    on_error: OnError = option(
+        "raise",
+        RUNNING,
+        'With several outcomes, ``"skip"`` leaves out one that cannot be fitted, and names it '
+        "in a notice on the others.",
+        choices=OnError,
+    )
+    block_rows: int | None = option(
+        None,
+        None,
+        "The rows in a batch, or in a partition on Dask or Spark. By default it is chosen for you.",
+        type="int",
+        clean=values.block_rows,
+    )
+    progress: bool = option(
+        True,
+        None,
+        "Whether a long fit shows its passes, on a terminal or in a notebook.",
+        type="bool",
+    )
 
     def __post_init__(self) -> None:
         for name, (default, about) in ABOUT.items():
@@ -265,7 +429,7 @@ ABOUT: dict[str, tuple[Any, About]] = {
 """Each option's default, and what else there is to know about it."""
 
 
-def add_choice(option: str, choice: str) -> None:
+def add_choice(name: str, value: str) -> None:
     """Let an option take one more value, as when a new estimator is defined."""
-    if choice not in (choices := ABOUT[option][1].choices):
-        choices.append(choice)
+    if value not in (choices := ABOUT[name][1].choices):
+        choices.append(value)
