@@ -67,6 +67,7 @@ def load_record(path: PathLike) -> Record:
 
 
 def encode(record: Record) -> dict[str, Any]:
+    record = record.shareable()
     return {
         "outcome": record.outcome,
         "event_time": record.event_time.tolist(),

@@ -1,9 +1,9 @@
-"""The numbers of an event study as plain data. Nothing here belongs to a single unit."""
+"""The numbers of an event study as plain data. ``shareable`` leaves out what is a single unit's."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from fdid_polars.base.arrays import Floats
@@ -13,6 +13,8 @@ from fdid_polars.base.provenance import Provenance
 
 USED = ("used", "in at least one cell")
 """The status and reason of a sample's first row."""
+FEWEST_ANONYMOUS = 3
+"""A mean of one unit is its value, and of two it gives each the other's."""
 
 
 class SampleCount(NamedTuple):
@@ -84,6 +86,8 @@ class Means:
     counterfactual: Floats
     treatment_change: Floats | None = None
     """Where treatment switches: its mean distance from its first value, in the way that it left."""
+    is_personal: bool = False
+    """Whether they give away the values of one or two units. Such means are never stored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +164,30 @@ class Record:
     joint: Joint | None = None
     provenance: Provenance | None = None
     """None for estimates made elsewhere, and for studies saved before it was kept."""
+    personal_cohorts: frozenset[str | None] = frozenset()
+    """The cohorts whose balance rows give away one or two units; None is their average."""
+    personal_levels: frozenset[str] = frozenset()
+    """The dummies, among balance rows and paths, for a level that one or two units hold."""
+
+    def shareable(self) -> Record:
+        """Without what gives away a single unit's value. All that is stored starts from this."""
+        return replace(
+            self,
+            means=None if self.means is None or self.means.is_personal else self.means,
+            balance=tuple(
+                row
+                for row in self.balance
+                if row.cohort not in self.personal_cohorts
+                and row.covariate not in self.personal_levels
+            ),
+            paths=tuple(path for path in self.paths if path.name not in self.personal_levels),
+            cohorts=tuple(replace(one, record=one.record.shareable()) for one in self.cohorts),
+            personal_cohorts=frozenset(),
+            personal_levels=frozenset(),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self.shareable())
 
     @property
     def warnings(self) -> tuple[str, ...]:

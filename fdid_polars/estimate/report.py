@@ -34,6 +34,7 @@ from fdid_polars.estimate.estimators.base import ESTIMATORS
 from fdid_polars.estimate.estimators.identify import overflow
 from fdid_polars.estimate.fit import Fit
 from fdid_polars.estimate.noise_notices import assumption_notices, lone_notices, wild_notices
+from fdid_polars.estimate.personal import with_personal_marked
 from fdid_polars.estimate.refusals import draws_noun
 from fdid_polars.estimate.sample import Sample
 from fdid_polars.estimate.tallies import CurveSums, range_counts, visitors
@@ -59,7 +60,7 @@ def record_of(fit: Fit, outcome: str, notices: Sequence[Notice]) -> Record:
         )
         cohorts = [_Report(fit, outcome, one, [one]).cohort(shared) for one in fit.cohorts]
         study = _Report(fit, outcome, fit.study, fit.cohorts).record(shared, sample.rows())
-    return replace(study, cohorts=tuple(cohorts))
+    return with_personal_marked(replace(study, cohorts=tuple(cohorts)), fit)
 
 
 def rounding_of(fit: Fit, curve: Curve) -> Floats:
