@@ -30,7 +30,7 @@ def group_of(units: Units, rows: Ints, regressors: tuple[Regressor, ...]) -> Gro
         highest=np.array([np.fmax.reduce(one) for one in columns]),
         weight=weight.sum(),
         weight_squares=square.sum(),
-        weight_fourths=np.vdot(square, square),
+        weight_fourths=np.float64(square @ square),
     )
 
 

@@ -87,11 +87,12 @@ class _Shared:
 
     def with_outcome(self, outcome: Floats) -> tuple[Units, Counts]:
         block, tally, options = self.block, self.tally.copy(), self.reading.columns.options
-        observed: Array
         gaps, observed = _gaps(outcome)
         if block.period is not None:
             weighs = block.values["weight"] != 0 if options.weights is not None else True
-            observed = np.bincount(block.period, (gaps == 0) & weighs, len(block.periods))
+            observed = np.bincount(block.period, (gaps == 0) & weighs, len(block.periods)).astype(
+                float
+            )
         keep = _leave_out(block, self.keep, eligibility.unfit_for_outcome(options, gaps > 0), tally)
         tally[faults.MISSING_OUTCOMES] += int(gaps[keep].sum(dtype=float))
         repeated = int(np.count_nonzero(gaps < outcome.shape[1] - 1))
@@ -142,7 +143,16 @@ def _values(block: Block, reading: Reading, history: Histories) -> dict[str, Arr
     if "switching" in values:
         first = history.first_value("switching") + 0.0
         values[STRATUM] = paired(values[STRATUM], first) if STRATUM in values else first
+        values["switching"] = _narrowed(values["switching"])
     return values
+
+
+def _narrowed(amounts: Floats) -> Array:
+    """Small whole numbers in a byte each. A missing one needs no mark: its outcome is not used."""
+    small = amounts.astype(np.int8)
+    if (small == amounts).all() or ((small == amounts) | np.isnan(amounts)).all():
+        return small if small.min() >= -64 and small.max() < 64 else amounts
+    return amounts
 
 
 def _clusters(block: Block, values: dict[str, Array]) -> Keys | None:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
+from fdid_polars.base.arrays import Floats
 from fdid_polars.io import faults
 from fdid_polars.io.periods import MAX_PERIODS, Periods, check_period_count
 from fdid_polars.io.reading import collect
@@ -15,6 +17,7 @@ from fdid_polars.io.rows import CONSTANT_ROLES, FLAG_ROLES, Reading, SharedIds
 _GLANCE_ROWS = 1 << 18
 _LABELS = ("unit", "cluster", "by")
 _PERIOD = pl.col("period")
+_UNSEEN = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,22 +32,23 @@ class CheckedRows:
     @classmethod
     def of(cls, reading: Reading, source: pl.LazyFrame) -> CheckedRows:
         options, plan = reading.columns.options, reading.rows(source)
-        _times(collect(plan.head(_GLANCE_ROWS).select("time")), reading)  # Refuses swapped columns.
-        rows = collect(plan.with_columns(pl.col(pl.Float64).exclude("time").fill_nan(None)))
+        _times(plan.head(_GLANCE_ROWS), reading)  # Refuses swapped columns at once.
+        periods = Periods.of(reading.columns.axis, _times(plan, reading))
+        numbers = pl.col(pl.Float64).exclude("time").fill_nan(None)
+        rows = collect(plan.with_columns(numbers, period=_period(periods)).drop("time"))
         if rows.is_empty():
             raise faults.no_rows()
         nulls = {
-            (faults.NULL, role): rows[role].null_count()
-            for role in ("unit", "time")
-            if role in rows
+            "unit": rows["unit"].null_count() if "unit" in rows else 0,
+            "time": rows["period"].null_count(),
         }
-        faults.raise_row_faults(Counter(nulls), options)
+        faults.raise_row_faults(
+            Counter({(faults.NULL, role): nulls[role] for role in nulls}), options
+        )
+        if rows["period"].min() == _UNSEEN:
+            raise faults.unstable_source()
         for role in (role for role in _LABELS if rows.schema.get(role) == pl.String):
             reading.check_labels(rows[role].drop_nulls().unique())
-        periods = Periods.of(reading.columns.axis, _times(rows, reading).to_numpy())
-        numbers = dict(zip(periods.keys.tolist(), range(len(periods)), strict=True))
-        period = pl.col("time").cast(pl.Float64).replace_strict(numbers, return_dtype=pl.Int64)
-        rows = rows.lazy().with_columns(period=period).collect()
         if options.cross_sections:
             _check_values(rows, reading)
             weightless = (pl.col("weight") == 0).fill_null(False) if "weight" in rows else False
@@ -63,17 +67,38 @@ class CheckedRows:
         return cls(periods, units, observed.select("unit", "period", *reading.roles_by_period))
 
 
-def _times(rows: pl.DataFrame, reading: Reading) -> pl.Series:
-    times = rows["time"].unique().drop_nulls().head(MAX_PERIODS + 1)
+def period_bits(periods: int) -> list[pl.Expr]:
+    """For a unit's rows: words with a bit for each period that it has a row in."""
+    bit = pl.lit(2, pl.UInt64) ** (_PERIOD % 64).cast(pl.UInt32)
+    words = range(-(-periods // 64))
+    return [
+        (bit * (word == _PERIOD // 64)).bitwise_or() if periods > 64 else bit.bitwise_or()
+        for word in words
+    ]
+
+
+def _times(rows: pl.LazyFrame, reading: Reading) -> Floats:
+    times = collect(rows.select("time").unique().drop_nulls().head(MAX_PERIODS + 1))["time"]
     check_period_count(len(times), reading.columns.options.time)
-    return times.cast(pl.Float64)
+    return times.cast(pl.Float64).to_numpy()
+
+
+def _period(periods: Periods) -> pl.Expr:
+    """The number of each row's period; null without a time."""
+    time, keys = pl.col("time").cast(pl.Float64), periods.keys
+    if len(keys) and (np.diff(keys) == 1).all() and keys[0].is_integer():
+        steps = time - keys[0]  # Several times faster than a look-up.
+        is_known = steps.is_between(0, len(keys) - 1) & (steps == steps.floor())
+        return pl.when(~is_known).then(_UNSEEN).otherwise(steps).cast(pl.Int32)
+    numbers = time.replace_strict(
+        keys.tolist(), range(len(keys)), default=_UNSEEN, return_dtype=pl.Int32
+    )
+    return pl.when(time.is_not_null()).then(numbers)
 
 
 def _check_values(rows: pl.DataFrame, reading: Reading) -> None:
     options, tally = reading.columns.options, Counter[tuple[str, str]]()
-    for role in (
-        role for role in rows.columns if role not in (*_LABELS, "time", "period", "adoption")
-    ):
+    for role in (role for role in rows.columns if role not in (*_LABELS, "period", "adoption")):
         values = rows[role]
         if role in FLAG_ROLES:
             for value in values.filter(~values.is_in([0.0, 1.0])).head(1):
@@ -86,7 +111,8 @@ def _check_values(rows: pl.DataFrame, reading: Reading) -> None:
 def _one_row_each(rows: pl.DataFrame, reading: Reading, periods: Periods) -> pl.DataFrame:
     options, baseline = reading.columns.options, reading.baseline_period(periods)
     constants = [role for role in CONSTANT_ROLES if role in rows]
-    columns = {"repeats": _PERIOD.n_unique() < pl.len(), "first row": _PERIOD.min()}
+    seen_in = pl.sum_horizontal(word.bitwise_count_ones() for word in period_bits(len(periods)))
+    columns = {"repeats": seen_in < pl.len(), "first row": _PERIOD.min()}
     for role in constants:
         value, has_both = pl.col(role), pl.col(role).count().is_between(1, pl.len() - 1)
         columns[role] = value.min()
@@ -105,6 +131,7 @@ def _one_row_each(rows: pl.DataFrame, reading: Reading, periods: Periods) -> pl.
         for unit in units.filter(f"varies {role}")["unit"].head(1):
             raise SharedIds if role == "by" else faults.changes_within_unit(options, role, unit)
     if units["repeats"].any():
+        rows = rows.with_columns(time=pl.Series(periods.keys).gather(rows["period"]))
         raise (
             SharedIds
             if reading.may_share_ids

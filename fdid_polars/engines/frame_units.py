@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.keys import mix
 from fdid_polars.design import eligibility, treatment
 from fdid_polars.design.groups import GroupCode
 from fdid_polars.design.treatment import Treatment
-from fdid_polars.engines.checked_rows import CheckedRows
+from fdid_polars.engines.checked_rows import CheckedRows, period_bits
 from fdid_polars.estimate.census import Counts
 from fdid_polars.io import faults
 from fdid_polars.io.rows import Reading
@@ -59,7 +58,7 @@ class Level:
         variant = pl.col("eligible") == 0 if "eligible" in units else treated.falls
         group = code.group(treated.adoption, None if variant is None else variant.cast(pl.Int64))
         units = units.with_columns(
-            group=group if rows is not None else code.in_period(group, _PERIOD)
+            group=group if rows is not None else code.in_period(group, _PERIOD.cast(pl.Int64))
         )
         return cls(reading, code, *_with_strata(units, rows), tally)
 
@@ -161,9 +160,9 @@ def _with_strata(
 
 def _attendance(rows: pl.DataFrame, periods: int) -> pl.DataFrame:
     """How many periods each unit is ``seen`` in, and a ``pattern`` that tells which."""
-    marks = pl.Series(mix(np.arange(periods, dtype=np.uint64)) >> np.uint64(12))
-    mark = _PERIOD.replace_strict(pl.int_range(periods, eager=True), marks)
-    return rows.lazy().group_by("unit").agg(seen=pl.len(), pattern=mark.sum()).collect()
+    words = {f"word {place}": word for place, word in enumerate(period_bits(periods))}
+    by_unit = rows.lazy().group_by("unit").agg(seen=pl.len(), **words)
+    return by_unit.select("unit", "seen", pattern=pl.struct(*words)).collect()
 
 
 def _count_doubts(

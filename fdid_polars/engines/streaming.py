@@ -95,7 +95,7 @@ class _Passes:
         self, tables: Tables, formula: StratumFormula, within: Any, label: str
     ) -> Any:
         task = partial(summing_kernel.sums_by_stratum, Grid.of(tables), formula, within)
-        return self._over_units(task, label)
+        return self._over_units(task, label).merged()
 
     def scored(self, scoring: Scoring) -> Scored:
         grid = Grid.of(scoring.tables)

@@ -144,7 +144,7 @@ class Member:
         for contrast in self._variables.design.contrasts:
             has_trend = self.of_controls("base", contrast.controls) != 0
             matched = has_trend if matched is None else matched & has_trend
-        return indicator(matched)
+        return self.rows.narrowed(indicator(matched))
 
     def _if_at_risk(self, amount: Column) -> Column:
         if not self.rows.has("at_risk"):

@@ -12,6 +12,7 @@ import numpy as np
 from fdid_polars.base.arrays import Array, Floats, Ints, Mask
 from fdid_polars.base.caching import cached
 from fdid_polars.kernels.grid import Arm, Grid
+from fdid_polars.kernels.keyed_sums import KeyedSums
 from fdid_polars.kernels.units import Units, as_slice, run_starts, small_order
 from fdid_polars.steps.columns import Column
 from fdid_polars.steps.members import STRATUM
@@ -95,7 +96,8 @@ class Chunk:
     def fit_for_base(self) -> Mask | None:
         """Where the outcome and every value are there; None if everywhere."""
         fit = self.observed
-        for name in (name for name, one in self.units.values.items() if one.shape[1] > 1):
+        values = self.units.values.items()
+        for name in (name for name, one in values if one.shape[1] > 1 and one.dtype == np.float64):
             self.by_period(name)
             if (missing := self._missing[name]) is not None and missing.any():
                 fit = ~missing if fit is None else fit & ~missing
@@ -126,6 +128,7 @@ class Part:
         self.cells, self._periods = as_slice(arm.cells[span]), arm.periods[span]
         self.shape = len(self._periods), self.rows.stop - self.rows.start
         self._stacks: dict[int, tuple[Any, Floats | None]] = {}
+        self._totals: dict[int, tuple[Floats, Floats]] = {}
         self._places: dict[int, Ints] = {}
 
     @cached
@@ -162,13 +165,28 @@ class Part:
             return own @ stack
         return np.asarray(sum(own[:, place, None] * term for place, term in enumerate(terms)))
 
+    def narrowed(self, column: Floats) -> Floats:
+        return column[:1] if (column == column[:1]).all() else column
+
     def stratum(self, sums: Any, name: str) -> Floats:
-        if (own := sums.by_arm.get(self.arm.name)) is None:
+        if (own := sums.of_arm(self.arm.name)) is None:
             return np.zeros((1, 1))
-        if id(own) not in self._places:
-            self._places[id(own)] = own.places(self.at_base(STRATUM)[0])
         periods = sums.periods[self.arm.name].searchsorted(self._periods)
-        return np.asarray(own.look_up(name, periods, self._places[id(own)]))
+        return np.asarray(own.look_up(name, periods, self.places_in(own)))
+
+    def places_in(self, sums: KeyedSums) -> Ints:
+        """The place of each unit's stratum; a single one if they all have the same."""
+        if id(sums) not in self._places:
+            strata = self.at_base(STRATUM)[0]
+            is_one = strata[0] == strata[-1] and (strata == strata[0]).all()
+            self._places[id(sums)] = sums.places(strata[:1] if is_one else strata)
+        return self._places[id(sums)]
+
+    def total(self, column: Floats) -> Floats:
+        """By cell. BLAS sums faster than numpy does."""
+        if id(column) not in self._totals:
+            self._totals[id(column)] = column, column @ np.ones(self.shape[1])
+        return self._totals[id(column)][1]
 
     def stacked(self, terms: Sequence[Column]) -> Floats | None:
         """The terms as one matrix, unless some differ between cells."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,20 +64,30 @@ class KeyedSums:
         table[:, -1] = 0
 
     def look_up(self, name: Hashable, cells: Ints, places: Ints) -> Floats:
+        """Cells by places. An axis has length 1 where its entries must agree."""
         if (table := self.tables.get(name)) is None:
             return np.zeros((1, 1))
+        if len(places) == 1:
+            own = table[cells if len(table) > 1 else slice(1), places[0], None]
+            return own[:1] if (own == own[0]).all() else own
         found = np.empty((len(cells) if len(table) > 1 else 1, len(places)))
         for row, cell in zip(found, cells if len(table) > 1 else [0], strict=True):
             table[cell].take(places, out=row, mode="clip")
         return found
 
     def __add__(self, other: KeyedSums) -> KeyedSums:
-        if np.array_equal(self.keys, other.keys):
-            shared = self.tables.keys() & other.tables.keys()
-            both = {name: self.tables[name] + other.tables[name] for name in shared}
-            return KeyedSums(self.keys, self.tables | other.tables | both)
-        merged = KeyedSums(distinct(np.concatenate([self.keys, other.keys])))
-        for part in (self, other):
+        if not np.array_equal(self.keys, other.keys):
+            return KeyedSums.merged([self, other])
+        shared = self.tables.keys() & other.tables.keys()
+        both = {name: self.tables[name] + other.tables[name] for name in shared}
+        return KeyedSums(self.keys, self.tables | other.tables | both)
+
+    @staticmethod
+    def merged(parts: Sequence[KeyedSums]) -> KeyedSums:
+        if len(parts) == 1:
+            return parts[0]
+        merged = KeyedSums(distinct(np.concatenate([part.keys for part in parts])))
+        for part in parts:
             places = Places(np.append(merged.keys.searchsorted(part.keys), len(merged.keys)))
             for name, table in part.tables.items():
                 cells = max(len(table), len(merged.tables.get(name, table)))

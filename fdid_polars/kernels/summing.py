@@ -9,7 +9,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from fdid_polars.base.additive import added
 from fdid_polars.base.arrays import Floats, Ints
 from fdid_polars.kernels.chunks import Part, chunks, stratum_order
 from fdid_polars.kernels.grid import Grid
@@ -20,6 +19,7 @@ from fdid_polars.steps.members import STRATUM
 from fdid_polars.steps.summing import Gram, StratumFormula, Sum, SumFormula, Sums, Vector
 
 _PAIRS_AT_ONCE = 64
+_MOST_PARTS = 8
 
 
 def sums_by_cell(grid: Grid, formula: SumFormula, units: Units) -> Sums:
@@ -36,35 +36,52 @@ def sums_by_cell(grid: Grid, formula: SumFormula, units: Units) -> Sums:
 
 @dataclass(frozen=True, eq=False)
 class StratumSums:
-    by_arm: dict[int, KeyedSums]
+    parts: dict[int, list[KeyedSums]]
+    """By arm. They are merged a few at a time, since each merge writes a new table."""
     periods: dict[int, Ints]
     """By arm, those of its tables' rows."""
 
     def __add__(self, other: StratumSums) -> StratumSums:
-        return StratumSums(added(self.by_arm, other.by_arm), self.periods)
+        arms = self.parts.keys() | other.parts.keys()
+        parts = {arm: self.parts.get(arm, []) + other.parts.get(arm, []) for arm in arms}
+        both = StratumSums(parts, self.periods)
+        return both.merged() if max(map(len, parts.values()), default=0) > _MOST_PARTS else both
+
+    def merged(self) -> StratumSums:
+        parts = {arm: [KeyedSums.merged(own)] for arm, own in self.parts.items()}
+        return StratumSums(parts, self.periods)
+
+    def of_arm(self, arm: int) -> KeyedSums | None:
+        """Once merged."""
+        return self.parts[arm][0] if arm in self.parts else None
 
 
 def sums_by_stratum(
     grid: Grid, formula: StratumFormula, within: StratumSums | None, units: Units
 ) -> StratumSums:
     """With ``within``, each arm keeps only the strata that it has there."""
-    keys = _strata_of_arms(grid, units) if within is None else within.by_arm
-    by_arm = {arm: KeyedSums(own.keys) for arm, own in keys.items()}
+    by_arm = {}
+    for arm, keys in _strata_of_arms(grid, units).items():
+        if within is None:
+            by_arm[arm] = KeyedSums(keys)
+        elif (wanted := within.of_arm(arm)) is not None:
+            by_arm[arm] = KeyedSums(keys[wanted.places(keys) < len(wanted.keys)])
     for chunk in chunks(units, grid, stratum_order(units)):
         for part in chunk.parts():
             if (own := by_arm.get(part.arm.name)) is not None:
-                places = Places(own.places(part.at_base(STRATUM)[0]))
+                places = Places(np.broadcast_to(part.places_in(own), part.shape[1]))
                 for name, values in formula(part).items():
                     own.add(name, len(part.arm.cells), part.span, places, values)
-    return StratumSums(by_arm, {arm.name: arm.periods for arm in grid.arms})
+    periods = {arm.name: arm.periods for arm in grid.arms}
+    return StratumSums({arm: [own] for arm, own in by_arm.items()}, periods)
 
 
-def _strata_of_arms(grid: Grid, units: Units) -> dict[int, KeyedSums]:
+def _strata_of_arms(grid: Grid, units: Units) -> dict[int, Floats]:
     found = defaultdict(list)
     for chunk in chunks(units, grid):
         for part in chunk.parts():
             found[part.arm.name].append(part.at_base(STRATUM)[0])
-    return {arm: KeyedSums(distinct(np.concatenate(keys))) for arm, keys in found.items()}
+    return {arm: distinct(np.concatenate(keys)) for arm, keys in found.items()}
 
 
 def _summed(part: Part, wanted: Sum) -> Floats:
@@ -72,7 +89,7 @@ def _summed(part: Part, wanted: Sum) -> Floats:
         return _gram(part, wanted.factor, wanted.terms)
     if isinstance(wanted, Vector):
         return _vector(part, wanted.factor, wanted.terms)
-    return np.asarray(wanted.factor.sum(axis=1))
+    return part.total(wanted.factor)
 
 
 def _vector(part: Part, factor: Floats, terms: Sequence[Column]) -> Floats:
@@ -80,7 +97,7 @@ def _vector(part: Part, factor: Floats, terms: Sequence[Column]) -> Floats:
         found = np.broadcast_arrays(*((factor * term).sum(axis=1) for term in terms))
         return np.stack(found, axis=1)
     if stack.shape[1] == 1:
-        return np.asarray(factor.sum(axis=1, keepdims=True) * stack.T)
+        return np.asarray(part.total(factor)[:, None] * stack.T)
     return factor @ stack.T
 
 
@@ -92,7 +109,7 @@ def _gram(part: Part, factor: Floats, terms: Sequence[Column]) -> Floats:
             gram[:, i, j] = gram[:, j, i] = (factor * terms[i] * terms[j]).sum(axis=1)
         return gram
     if stack.shape[1] == 1:
-        return np.asarray(factor.sum(axis=1)[:, None, None] * (stack @ stack.T))
+        return np.asarray(part.total(factor)[:, None, None] * (stack @ stack.T))
     if len(factor) == 1:
         return np.asarray((stack * factor) @ stack.T)[None]
     gram, (rows, columns) = np.empty((len(factor), size, size)), np.triu_indices(size)

@@ -63,7 +63,8 @@ class UnitFrames:
     """As for ``panel_members``. Without them, the units have the ``outcome``."""
 
     def members(self, cells: pl.DataFrame, sides: pl.DataFrame, side: int) -> Members:
-        own = sides.lazy().filter(side=side)
+        narrow = pl.exclude("group", "cell").cast(pl.Int32)
+        cells, own = cells.with_columns(narrow), sides.lazy().filter(side=side).with_columns(narrow)
         if self.rows is None:
             frame = row_members(self.units.lazy(), cells.lazy(), own)
             return Members(frame, side, self.units.columns, [])
@@ -113,6 +114,9 @@ class Members:
     def fitted(self, coefficients: Floats, terms: Sequence[Column]) -> Column:
         products = [self.cell(coefficients[:, place]) * term for place, term in enumerate(terms)]
         return added_up(products) if len(products) < 8 else pl.sum_horizontal(products)
+
+    def narrowed(self, column: Column) -> Column:
+        return column
 
     def stratum(self, sums: Any, name: str) -> pl.Expr:
         if name not in sums:

@@ -42,7 +42,9 @@ def where(test: Column, then: Column, otherwise: Column) -> Column:
 
 def indicator(test: Column) -> Column:
     """1.0 where the test holds, and else 0.0."""
-    return test.cast(pl.Float64) if isinstance(test, pl.Expr) else np.asarray(test, dtype=float)
+    if isinstance(test, pl.Expr):
+        return test.cast(pl.Float64)
+    return np.asarray(test, dtype=float)
 
 
 def is_missing(values: Column) -> Column:

@@ -75,6 +75,9 @@ class Rows(Protocol):
     def fitted(self, coefficients: Floats, terms: Sequence[Column]) -> Column:
         """sum_k coefficients[cell, k] * terms[k]."""
 
+    def narrowed(self, column: Column) -> Column:
+        """The same column, which is likely to be alike in all cells and then takes less room."""
+
     def stratum(self, sums: Any, name: str) -> Column:
         """The entry for each member's cell and stratum of sums by stratum; 0 without one."""
 
