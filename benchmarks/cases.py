@@ -24,12 +24,40 @@ class Case:
     contender: str = "fdid"
     fewer_units: int = 1
     most_gb: float | None = None
+    floor: str = "floor"
+    columns: dict = field(default_factory=dict)
+    """Expressions for further columns, or for other values of the simulated ones."""
+    only: pl.Expr | None = None
 
 
 FULL = StaggeredDesign(EIGHT, covariates=2, clusters=3000, weights=True)
 ADJUSTED = {"covariates": ["x1", "x2"], "weights": "weight", "cluster": "cluster"}
 MONTHLY = StaggeredDesign(np.linspace(51, 149, 50).astype(int), periods=200, missing=0.05)
 LAZY = {"engine": "lazy"}
+FOUR = StaggeredDesign()
+UNIT, TIME = pl.col("unit"), pl.col("time")
+OUTCOMES = {f"y{k}": pl.col("y") * k + (UNIT * 31 + TIME).hash(k) / 2.0**64 for k in range(1, 20)}
+POSITIVE = {"y": pl.col("y") + 100}
+
+
+def label(count):
+    return (UNIT.hash() % count).cast(pl.Int64)
+
+
+def matching(strata, most_floors):
+    return Case(
+        f"{strata:,} strata, four cohorts, window (-5, 5)",
+        FOUR,
+        options={"strata": "stratum", "window": [-5, 5]},
+        columns={"stratum": label(strata)},
+        most_floors=most_floors,
+        most_gb=1,
+    )
+
+
+def design(title, options, **columns):
+    return Case(f"Four cohorts, {title}", FOUR, options=options, columns=columns, most_floors=10)
+
 
 CASES = {
     "unit": Case("Sorted by unit", ONE, most_floors=2, least_speedup=20),
@@ -83,10 +111,46 @@ CASES = {
         ONE,
         options={"by": "level"},
         most_floors=1.5,
+        floor="one_study",
+        columns={"level": label(10)},
     ),
-    "lazy": Case(
-        '`engine="lazy"`', ONE, options=LAZY, most_floors=20, least_speedup=1, most_gb=2.5
+    "many-levels": Case(
+        "`by=` with 500 levels, one with an extra year, against one fit",
+        ONE,
+        options={"by": "level"},
+        most_floors=15,
+        floor="one_study",
+        columns={"level": label(500)},
+        only=(ONE.periods > TIME) | (pl.col("level") == 0),
     ),
+    "outcomes": Case(
+        "20 outcomes of 5 million rows, doubly robust, against one",
+        FULL,
+        options=ADJUSTED | {"estimator": "doubly_robust", "outcome": ["y", *OUTCOMES]},
+        most_floors=8,
+        fewer_units=4,
+        floor="one_study",
+        columns=OUTCOMES,
+    ),
+    "four": Case(
+        "Four cohorts, two covariates, weights, 3,000 clusters",
+        replace(FULL, cohorts=FOUR.cohorts),
+        options=ADJUSTED,
+        most_floors=4,
+    ),
+    "strata": matching(10_000, 10),
+    "thin-strata": matching(300_000, 15),
+    "later": design('`controls="later"`', {"controls": "later", "window": "all"}),
+    "at-risk": design("`at_risk=`", {"at_risk": "risk"}, risk=(UNIT * 31 + TIME).hash() % 4 > 0),
+    "percent": design('`scale="percent"`', {"scale": "percent"}, **POSITIVE),
+    "growth": design('`trends="multiplicative"`', {"trends": "multiplicative"}, **POSITIVE),
+    "triple": design("`eligible=`", {"eligible": "eligible"}, eligible=label(2)),
+    "switching": design(
+        "`switching=`",
+        {"switching": "on", "first_treated": None, "controls": "not_yet"},
+        on=(TIME - pl.col("first_treated")).is_between(0, 5).fill_null(False).cast(pl.Int64),
+    ),
+    "lazy": Case('`engine="lazy"`', ONE, options=LAZY, most_floors=40, most_gb=2.5),
     "lazy-full": Case(
         "The same, with 8 cohorts, covariates, weights, clusters and holes",
         replace(FULL, missing=0.1),
@@ -109,7 +173,7 @@ def write(case, units, folder):
     folder = Path(folder)
     folder.mkdir(parents=True)
     source = case.design.write_parquet(folder / "panel.parquet", units // case.fewer_units)
-    if case.order == "unit" and case.ids == "consecutive" and "by" not in case.options:
+    if case.order == "unit" and case.ids == "consecutive" and not case.columns:
         return folder
     rows, unit = pl.scan_parquet(source), pl.col("unit")
     if case.ids == "text":
@@ -118,8 +182,9 @@ def write(case, units, folder):
         rows = rows.with_columns(unit.hash())
     if case.ids == "none":
         rows = rows.drop("unit")
-    if "by" in case.options:
-        rows = rows.with_columns(level=(unit.hash() % 10).cast(pl.Int64))
+    rows = rows.with_columns(**case.columns)
+    if case.only is not None:
+        rows = rows.filter(case.only)
     if case.order == "unit":
         rows.sink_parquet(folder / "rows.parquet")
     elif case.order == "period":

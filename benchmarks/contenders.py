@@ -32,19 +32,19 @@ def floor(files, options):
 
 
 def fdid(data, options):
-    import fdid_polars as fd
+    from fdid_polars import event_study
 
     def job():
-        study = fd.event_study(data, **COLUMNS | options, first_treated="first_treated")
-        study = study[0] if "by" in options else study
+        study = event_study(data, **COLUMNS | {"first_treated": "first_treated"} | options)
+        study = next(iter(study.values())) if isinstance(study, dict) else study
         return by_time(study.event_time, study.estimate, study.std_error)
 
     return job
 
 
-def one_level(data, options):
-    """One fit of all rows, for comparison with ``by=``."""
-    return fdid(data, {name: value for name, value in options.items() if name != "by"})
+def one_study(data, options):
+    """One outcome in all rows, for comparison with ``by=`` and with several outcomes."""
+    return fdid(data, {name: one for name, one in options.items() if name not in ("by", "outcome")})
 
 
 def steps(files, options):

@@ -17,19 +17,23 @@ def usable_gb():
     return 0.85 * psutil.virtual_memory().available / 1e9
 
 
-def run(name, folder, options, twice=False):
-    """Seconds, peak GB and the answer; None if the contender outgrows this machine."""
+def run(name, folder, options, twice=False, checkout=None):
+    """Seconds, peak GB and the answer; None if the contender outgrows this machine.
+
+    ``checkout`` is a folder with another version of this library.
+    """
     script = Path(__file__).with_name("contenders.py")
     command = [sys.executable, str(script), name, str(folder), json.dumps(options)]
     command += ["again"] * twice
     limit = usable_gb() * 1e9
-    with TemporaryFile("w+") as output, psutil.Popen(command, stdout=output) as process:
+    env = None if checkout is None else os.environ | {"PYTHONPATH": str(checkout)}
+    with TemporaryFile("w+") as output, psutil.Popen(command, stdout=output, env=env) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 if process.memory_info().rss > limit:
                     process.kill()
                     return None
-            time.sleep(0.1)
+            time.sleep(0.05)
         if process.returncode == -9:
             return None
         if process.returncode:

@@ -38,7 +38,7 @@ class Panels:
     def floor_and_ours(self, units):
         if units not in self.timed:
             case = self.case
-            names = ("one_level" if "by" in case.options else "floor", case.contender)
+            names = case.floor, case.contender
             self.timed[units] = measure.typical(
                 names, self.folder(units), case.options, self.repeats
             )

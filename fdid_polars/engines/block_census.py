@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, Ints
@@ -15,23 +17,39 @@ _FOLD = 64
 
 
 def group_of(units: Units, rows: Ints, regressors: tuple[Regressor, ...]) -> Group:
-    taken = {
-        role: units.values[role].take(rows, axis=0).ravel() for role in {x.role for x in regressors}
-    }
-    columns = [_regressor(one, taken[one.role]) for one in regressors]
-    columns.append(units.values["dose"][:, 0].take(rows) if "dose" in units.values else np.ones(1))
-    samples = (one[:: max(len(one) // SAMPLE, 1), None] for one in columns)
-    weight = _weights(units, rows)
-    square = weight * weight
+    roles = {regressor.role for regressor in regressors}
+    taken = {role: units.values[role].take(rows, axis=0).ravel() for role in roles}
+    ranges = [_Range.of(_regressor(one, taken[one.role])) for one in regressors]
+    dose = units.values.get("dose")
+    ranges.append(_Range(1.0, 1.0, 1.0) if dose is None else _Range.of(dose[:, 0].take(rows)))
+    centre, lowest, highest = np.array(ranges).T
+    weight = squares = fourths = np.float64(len(rows))
+    if "weight" in units.values:
+        weights = _weights(units, rows)
+        square = weights * weights
+        weight, squares, fourths = weights.sum(), square.sum(), np.float64(square @ square)
     return Group(
         units=len(rows) if units.count is None else int(units.count[rows].sum()),
-        centre=np.nan_to_num(np.concatenate([_medians(sample) for sample in samples])),
-        lowest=np.array([np.fmin.reduce(one) for one in columns]),
-        highest=np.array([np.fmax.reduce(one) for one in columns]),
-        weight=weight.sum(),
-        weight_squares=square.sum(),
-        weight_fourths=np.float64(square @ square),
+        centre=centre,
+        lowest=lowest,
+        highest=highest,
+        weight=weight,
+        weight_squares=squares,
+        weight_fourths=fourths,
     )
+
+
+class _Range(NamedTuple):
+    centre: float
+    lowest: float
+    highest: float
+
+    @classmethod
+    def of(cls, values: Floats) -> _Range:
+        (centre,) = _medians(values[:: max(len(values) // SAMPLE, 1), None])
+        return cls(
+            0.0 if np.isnan(centre) else centre, np.fmin.reduce(values), np.fmax.reduce(values)
+        )
 
 
 def profile_of(units: Units, code: GroupCode, cross_sections: bool) -> OutcomeProfile:
@@ -96,7 +114,7 @@ def _medians(values: Floats) -> Floats:
 def _by_column(extreme: np.ufunc, values: Floats) -> Floats:
     """Folding rows into longer ones lets numpy use vector instructions."""
     whole = len(values) - len(values) % _FOLD
-    if whole:
+    if whole > 4 * _FOLD:
         folded = extreme.reduce(values[:whole].reshape(whole // _FOLD, -1), axis=0)
         values = np.vstack([folded.reshape(_FOLD, -1), values[whole:]])
     return np.asarray(extreme.reduce(values, axis=0))

@@ -24,11 +24,15 @@ from fdid_polars.kernels.units import Units
 from fdid_polars.steps.columns import paired
 from fdid_polars.steps.members import CLUSTER_CODE, STRATUM
 
+_Undoubted = dict[bytes, Array]
+"""The adoption periods of sets of dates that raised no doubt. Levels mostly have the same ones."""
+
 
 def units_of(block: Block, reading: Reading, keyed: bool) -> Iterator[tuple[Study, Units, Counts]]:
     """``keyed`` gives each unit its own key."""
+    undoubted: _Undoubted = {}
     for level, own in block.by_level():
-        shared = _Shared.of(own, reading, keyed)
+        shared = _Shared.of(own, reading, keyed, undoubted)
         for place, role in enumerate(reading.columns.options.outcome_roles):
             yield Study(place, level), *shared.with_outcome(own.cells[role])
 
@@ -45,10 +49,10 @@ class _Shared:
     tally: faults.Tally
 
     @classmethod
-    def of(cls, block: Block, reading: Reading, keyed: bool) -> _Shared:
+    def of(cls, block: Block, reading: Reading, keyed: bool, undoubted: _Undoubted) -> _Shared:
         options, tally = reading.columns.options, Counter[tuple[str, str]]()
         history = Histories(block.cells, len(block.periods))
-        treated = _treatment(block, history, reading, tally)
+        treated = _treatment(block, history, reading, tally, undoubted)
         adoption, values = np.ravel(treated.adoption), _values(block, reading, history)
 
         def lacks(role: str) -> Mask:
@@ -108,7 +112,7 @@ class _Shared:
 
 
 def _treatment(
-    block: Block, history: Histories, reading: Reading, tally: faults.Tally
+    block: Block, history: Histories, reading: Reading, tally: faults.Tally, undoubted: _Undoubted
 ) -> Treatment:
     columns, options = reading.columns, reading.columns.options
     if "switching" in block.cells:
@@ -128,9 +132,12 @@ def _treatment(
         dates = treatment.date_of_dose(block.values["dose"], columns.start)
     distinct = np.unique(dates)
     place = np.searchsorted(distinct, dates)
-    units = np.bincount(place, block.count).astype(np.int64)
-    adoption, doubts = treatment.of_dates(distinct, units, block.periods, options)
-    tally.update(doubts)
+    if (adoption := undoubted.get(distinct.tobytes())) is None:
+        units = np.bincount(place, block.count).astype(np.int64)
+        adoption, doubts = treatment.of_dates(distinct, units, block.periods, options)
+        tally.update(doubts)
+        if not doubts.total():
+            undoubted[distinct.tobytes()] = adoption
     return treatment.of_period(adoption.take(place))
 
 
