@@ -112,11 +112,10 @@ class Influence:
         if len(curve.cohorts) == 1 and len(self.curves.cohorts) > 1:
             return False  # A cohort's own overall effect takes its weights as given.
         is_rectangular = len(curve.column) == len(curve.arms) * curve.width
-        serves_alike = (
-            self.cells.layout.options.controls == "never" and self.cells.design.reference == -1
-        )
-        loses_matches = self.cells.layout.options.is_stratified and not serves_alike
-        return self.has_holes or loses_matches or not is_rectangular
+        design = self.cells.design
+        keeps_controls = design.controls == "never" and design.reference == -1
+        loses_matches = bool(self.cells.layout.options.strata) and not keeps_controls
+        return self.has_holes or design.switching or loses_matches or not is_rectangular
 
     def _products(self, draws: Draws) -> dict[str, Product]:
         products = {
