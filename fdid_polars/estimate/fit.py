@@ -46,7 +46,7 @@ def fit_study(columns: Columns, periods: Periods, census: Census, passes: Passes
         solution = _solved(candidates, kind, passes)
 
         cells, estimators = solution.cells, solution.estimators
-        clustering = clustering_for(cells, census.counts.tally)
+        clustering = clustering_for(cells, census.counts.tally, passes)
         errors = errors_for(Setting(cells, [*estimators.values()], clustering.by_stratum))
         if passes.summarised and errors[-1].averaged_terms:
             raise NeedsEveryUnit

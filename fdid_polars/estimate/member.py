@@ -14,6 +14,8 @@ from fdid_polars.io.covariates import Regressor
 from fdid_polars.steps.columns import Column, indicator, inverse
 from fdid_polars.steps.members import ORIGIN, Rows
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Strata:
@@ -142,7 +144,11 @@ class Member:
         """Whether its stratum has treated units, and controls in every pool."""
         matched = None if self.is_treated else self.of_treated("count") > 0
         for contrast in self._variables.design.contrasts:
-            has_trend = self.of_controls("base", contrast.controls) != 0
+            base = self.of_controls("base", contrast.controls)
+            if self._variables.multiplicative:  # A sum that is 0 but for rounding has no growth.
+                has_trend = abs(base) > _ROUNDING * self.of_controls("size", contrast.controls)
+            else:
+                has_trend = base > 0
             matched = has_trend if matched is None else matched & has_trend
         return self.rows.narrowed(indicator(matched))
 

@@ -10,7 +10,8 @@ from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument
 from fdid_polars.design.sides import Pool, Side
 from fdid_polars.estimate.cells import Cells
-from fdid_polars.estimate.matching import FEW_CONTROLS
+from fdid_polars.estimate.matching import FEW_CONTROLS, thin_weight_across_cohorts
+from fdid_polars.estimate.passes import Passes
 from fdid_polars.io import faults
 
 _TREATED = Side(Pool.TREATED)
@@ -24,13 +25,12 @@ class Clustering:
     notices: tuple[Notice, ...] = ()
 
 
-def clustering_for(cells: Cells, tally: faults.Tally) -> Clustering:
+def clustering_for(cells: Cells, tally: faults.Tally, passes: Passes) -> Clustering:
     """Cluster by stratum where thin strata hold a tenth of the treated weight, if that can be."""
     options = cells.layout.options
     if not options.is_stratified:
         return Clustering()
-    thin = cells.sums.total(_TREATED, "thin weight").sum() / cells.treated_weight.sum()
-    if thin < _THIN_SHARE:
+    if (thin := _thin_share(cells, passes)) < _THIN_SHARE:
         return Clustering()
     finding = (
         f"Strata with fewer than {FEW_CONTROLS} controls, and fewer controls than treated units, "
@@ -55,6 +55,14 @@ def clustering_for(cells: Cells, tally: faults.Tally) -> Clustering:
         f"{obstacle}. Use coarser strata, or a {argument('cluster')} that holds whole strata."
     )
     return Clustering(notices=(Notice("thin_strata", text),))
+
+
+def _thin_share(cells: Cells, passes: Passes) -> float:
+    weight = cells.treated_weight.sum()
+    thin, small = (cells.sums.total(_TREATED, f"{name} weight").sum() for name in ("thin", "small"))
+    if thin < _THIN_SHARE * weight <= small and len(cells.arms) > 1:
+        thin = thin_weight_across_cohorts(cells.sums.variables, cells.tables, passes)
+    return float(thin / weight)
 
 
 def effective_draws(cells: Cells, by_stratum: bool) -> float:
