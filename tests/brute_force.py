@@ -17,6 +17,11 @@ class Wide:
     w: np.ndarray | None = None
     cluster: np.ndarray | None = None
     dose: np.ndarray | None = None
+    eligible: np.ndarray | None = None
+    # These three are by unit and period, like y. `amount` is a treatment that switches.
+    stratum: np.ndarray | None = None
+    at_risk: np.ndarray | None = None
+    amount: np.ndarray | None = None
 
     @classmethod
     def of(cls, panel, covariates=(), weights=None, cluster=None):
@@ -36,7 +41,10 @@ class Wide:
         units, periods = self.y.shape
         facts = {f"x{place}": values for place, values in enumerate(self.x.T)}
         options = {"covariates": list(facts)}
-        if self.dose is None:
+        by_period = {"y": self.y}
+        if self.amount is not None:
+            by_period["amount"], options["switching"] = self.amount, "amount"
+        elif self.dose is None:
             facts["start"], options["first_treated"] = self.cohort + 2001, "start"
         else:
             facts["dose"] = self.dose
@@ -45,10 +53,17 @@ class Wide:
             facts["w"], options["weights"] = self.w, "w"
         if self.cluster is not None:
             facts["county"], options["cluster"] = self.cluster, "county"
+        if self.eligible is not None:
+            facts["eligible"], options["eligible"] = self.eligible, "eligible"
+        if self.stratum is not None:
+            by_period["stratum"], options["strata"] = self.stratum, "stratum"
+        if self.at_risk is not None:
+            by_period["at_risk"], options["at_risk"] = self.at_risk, "at_risk"
         facts["id"] = np.arange(units)
         rows = pl.DataFrame({name: np.repeat(one, periods) for name, one in facts.items()})
         years = np.tile(np.arange(periods) + 2001, units)
-        return rows.with_columns(year=years, y=self.y.ravel()).drop_nans("y"), options
+        columns = {name: values.ravel() for name, values in by_period.items()}
+        return rows.with_columns(year=years, **columns).drop_nans("y"), options
 
 
 def _cell(panel, weight, g, e, controls, last):
@@ -70,7 +85,7 @@ def _cell(panel, weight, g, e, controls, last):
     return SimpleNamespace(beta=theta[:-1], scores=scores, rows=rows, weight=weight * treated)
 
 
-def _in_window(cells, window):
+def in_window(cells, window):
     def times(g):
         return {e for cohort, e in cells if cohort == g}
 
@@ -130,7 +145,7 @@ def estimate(panel, controls="never", window="common", cohort_covariance="shared
         for e in range(-g, end - g)
         if e != -1
     }
-    cells = _in_window({key: cell for key, cell in cells.items() if cell}, window)
+    cells = in_window({key: cell for key, cell in cells.items() if cell}, window)
     times = sorted({-1, *(e for _, e in cells)})
     study = _pooled(panel, cells, times)
     study.cohorts = {}

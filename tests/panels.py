@@ -13,7 +13,7 @@ import fdid_polars as fd
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 YEARS = range(2001, 2009)
-TREATMENTS = {"first_treated", "treated", "group", "treated_units"}
+TREATMENTS = {"first_treated", "treated", "switching", "group", "treated_units"}
 
 
 def outside_data(name=""):

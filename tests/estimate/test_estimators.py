@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdid_polars as fd
-from tests import brute_force, by_weights
+from tests import brute_force, by_weights, cell_effects
 from tests.panels import (
     FIXTURES,
     assert_same,
@@ -130,7 +130,9 @@ def test_poor_overlap_is_counted_and_nothing_is_trimmed():
     rows, columns = wide.long()
     study = fit(rows, **columns, estimator="ipw")
     assert_same(study, by_weights.estimate(wide, "ipw"), 1e-9)
-    odds = by_weights._odds(np.ones((1, 500)), np.column_stack([np.ones(500), x]), treated)[0]
+    odds = cell_effects.logit_odds(np.ones((1, 500)), np.column_stack([np.ones(500), x]), treated)[
+        0
+    ]
     effective = odds[~treated].sum() ** 2 / (odds[~treated] ** 2).sum()
     text = codes(study)["overlap"]
     assert f"{(odds > 199).sum()} units" in text and f"effective {effective:.1f}" in text
