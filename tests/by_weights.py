@@ -44,6 +44,7 @@ class Cell:
     treated_weight: np.ndarray
     observations: np.ndarray
     """By unit and period, whether that outcome enters."""
+    treatment_change: np.ndarray | float = 0.0
 
 
 def estimate(panel, *args, **options):
@@ -68,11 +69,14 @@ def _average(design, cells):
     options = design.options
     times = np.array(sorted({options.reference, *(e for _, e in cells)}))
     effects, treated_means, estimates = np.zeros((3, len(times), len(design.steps)), dtype=complex)
+    changes = np.zeros(len(times))
     for place in np.flatnonzero(times != options.reference):
         own = [cell for (_, e), cell in cells.items() if e == times[place]]
         total = sum(cell.treated_weight for cell in own)
         beta = sum(cell.treated_weight * cell.effect for cell in own) / total
         level = sum(cell.treated_weight * cell.treated_mean for cell in own) / total
+        change = sum(cell.treated_weight * cell.treatment_change for cell in own) / total
+        changes[place] = change[0].real
         effects[place], treated_means[place] = beta, level
         estimates[place] = 100 * beta / (level - beta) if options.scale == "percent" else beta
     observations = np.any([cell.observations for cell in cells.values()], axis=0)
@@ -87,6 +91,7 @@ def _average(design, cells):
         df=count - 1,
         treated=treated_means[:, 0].real,
         counterfactual=(treated_means - effects)[:, 0].real,
+        treatment_change=None if design.panel.amount is None else changes,
         n_units=used.sum(),
         n_clusters=count if is_clustered else None,
         n_observations=observations.sum(),
@@ -202,7 +207,10 @@ class Panel(Design):
             effect = effect + sign * contrast * self.effect(w[:, rows], *values)
             observations[np.ix_(rows, [t, base])] = True
         weight = w[:, treated]
-        return Cell(effect, mean(weight, now[treated]), weight.sum(axis=1), observations)
+        cell = Cell(effect, mean(weight, now[treated]), weight.sum(axis=1), observations)
+        if (amount := self.panel.amount) is not None:
+            cell.treatment_change = sign * mean(weight, (amount[:, t] - amount[:, 0])[treated])
+        return cell
 
     def effect(self, w, x, d, now, before, stratum):
         if self.options.trends == "multiplicative":

@@ -55,6 +55,10 @@ def check(seed, cross_sections, run):
     assert study.cohorts == tuple(2001 + g for g in expected.cohorts)
     for g, own in expected.cohorts.items():
         assert_equals_dense(study.cohort(2001 + g), own)
+    if expected.treatment_change is not None:
+        np.testing.assert_allclose(
+            study._record.means.treatment_change, expected.treatment_change, atol=1e-12
+        )
     if not cross_sections:
         counted = study.sample.filter(study.sample["status"].is_in(["used", "left out"]))
         assert counted["units"].sum() == len(wide.y)

@@ -23,6 +23,34 @@ def dummies(column):
     return column.to_dummies().to_numpy()
 
 
+def calls_python(plan):
+    """Polars names a Python function in one of these ways, by how it was added."""
+    text = plan.explain(optimized=False).lower()
+    return any(word in text for word in ("python", "map_list", "opaque"))
+
+
+def test_python_in_a_plan_is_seen(panel):
+    rows, y = panel.lazy(), pl.col("y")
+    assert calls_python(rows.select(y.map_batches(abs, pl.Float64)))
+    assert calls_python(rows.group_by("id").agg(y.map_elements(abs, pl.Float64)))
+    assert calls_python(rows.map_batches(lambda frame: frame))
+    assert calls_python(pl.defer(lambda: panel, schema=panel.schema))
+
+
+def test_the_steps_are_plain_polars(panel):
+    rows, model = panel.lazy(), {"covariates": "age", "weights": "w"}
+    differences = lazy.long_differences(rows, **COLUMNS, keep=["age", "w"], strata="region")
+    plans = [
+        lazy.cell_moments(lazy.unit_paths(rows, **COLUMNS, keep=["age", "w"]), **model),
+        rows.select(lazy.demean_two_way("y", unit="id", time="year")),
+        lazy.fwl_residuals(rows, "y", covariates="age", by="year"),
+        lazy.event_effects(lazy.cohort_effects(differences, **model)),
+        lazy.covariance_surface(lazy.scores(differences, **model), cluster="region"),
+        lazy.covariance_surface(lazy.scores(differences, strata="region")),
+    ]
+    assert [calls_python(plan) for plan in plans] == [False] * len(plans)
+
+
 def test_building_a_plan_reads_no_data(panel):
     reads = []
 
@@ -48,8 +76,7 @@ def test_building_a_plan_reads_no_data(panel):
         "covariance_surface": lazy.covariance_surface(scores, cluster="county"),
     }
     assert sorted(plans) == sorted(lazy.__all__)
-    for plan in plans.values():
-        assert plan.collect_schema() and "python_udf" not in plan.explain()
+    assert all(plan.collect_schema() for plan in plans.values())
     assert not reads
     found = {name: plan.collect() for name, plan in plans.items()}
     assert reads and all(found[name].schema == plans[name].collect_schema() for name in plans)

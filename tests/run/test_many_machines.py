@@ -18,6 +18,10 @@ ROWS = ROWS.with_columns(
     name="u" + pl.col("id").cast(pl.String),
     quarter=pl.format("Q1{}", "year"),
     z=pl.col("y") ** 2,
+    family=pl.col("id") // 12,
+    tenured=(pl.col("id") + pl.col("year")) % 7 > 0,
+    sector=pl.col("id") // 4 % 2,
+    member=(pl.col("post") + pl.col("id") // 8) % 2,
 )
 FULL = {"covariates": ["age", "region"], "cluster": "county", "weights": "w"}
 DESIGNS = {
@@ -32,6 +36,21 @@ DESIGNS = {
     "text": {"unit": "name", "time": "quarter", "treated": "post", "controls": "last"},
     "dose": {"group": "w", "start": 2005, "balance": "drop"},
     "listed": {"treated_units": range(1, 40), "start": 2005, "spacing": "calendar"},
+    "thin strata in percent": {
+        "strata": ["family", "sector"],
+        "at_risk": "tenured",
+        "controls": "later",
+        "control_gap": (2, 3),
+        "scale": "percent",
+        "trends": "multiplicative",
+    },
+    "matched triple": {
+        **FULL,
+        "eligible": "sector",
+        "strata": "tenured",
+        "estimator": "regression",
+    },
+    "switching": {"switching": "member", "strata": "region", "controls": "not_yet"},
 }
 
 
