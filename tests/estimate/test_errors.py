@@ -65,12 +65,20 @@ def dense(panel, estimator="fwl", controls="never", cross_sections=False):
                 [sign * effect(w[:1].real, 1.0 * (one & mean))[0] for one in member]
                 for mean, sign in zip(means, (1, -1, -1, 1), strict=False)
             ]
-            cells.setdefault(t - g, []).append((mass.sum(axis=1), effect(w, y), np.array(shares)))
-    found = SimpleNamespace(scores=[], shares=[], sums=[], masses=[])
+            regressed = rows & {"fwl": True, "ipw": False}.get(estimator, ~d) & (x.shape[1] > 1)
+            terms = np.column_stack([x, d]) * np.sqrt(panel.w[draw])[:, None]
+            leverage = np.zeros(len(draw))
+            for own in (regressed & phase for phase in phases):
+                leverage[own] = np.diag(terms[own] @ np.linalg.pinv(terms[own]))
+            parts = np.array([*shares, member @ leverage, member @ (1.0 * regressed)])
+            cells.setdefault(t - g, []).append((mass.sum(axis=1), effect(w, y), parts))
+    found = SimpleNamespace(scores=[], shares=[], leverages=[], sums=[], masses=[])
     for _, own in sorted(cells.items()):
         total, weighted = sum(one[0] for one in own), sum(one[0] * one[1] for one in own)
         found.scores.append((weighted / total).imag / by_weights.STEP)
-        found.shares.append(sum(mass[0].real * share for mass, _, share in own) / total[0].real)
+        *shares, leverage, units = sum(mass[0].real * part for mass, _, part in own) / total[0].real
+        found.shares.append(shares)
+        found.leverages.append(leverage / np.maximum(units, 1))
         found.sums.append(weighted)
         found.masses.append(total)
     return SimpleNamespace(**{name: np.array(one) for name, one in vars(found).items()})
@@ -86,7 +94,7 @@ def welch(shares):
 
 def assert_jackknife(study, expected):
     small, cells = study._record.small_sample, study.event_time != study.reference
-    scores = expected.scores / (1 - expected.shares.max(axis=1))
+    scores = expected.scores / (1 - np.maximum(expected.shares.max(axis=1), expected.leverages))
     np.testing.assert_allclose(small.covariance[np.ix_(cells, cells)], scores @ scores.T, atol=1e-8)
     assert small.df[cells] == approx([welch(one) for one in expected.shares])
     counts = 1 / (expected.shares**2).sum(axis=2)
@@ -144,6 +152,21 @@ def test_with_one_cohort_it_is_the_leave_one_out_jackknife():
     changes = np.array([estimate(panel.cluster != one) for one in range(12)]) - estimate(True)
     study = fitted(panel, errors="jackknife")
     np.testing.assert_allclose(study.covariance, changes.T @ changes, atol=1e-12)
+
+
+@pytest.mark.parametrize("cluster", [None, "id"])
+def test_with_many_covariates_it_leaves_each_unit_out_of_the_regression(engine, cluster):
+    panel = replace(random_panel(40, covariates=10, dates=(2,)), cluster=None)
+    terms = np.column_stack([panel.cohort == 2, np.ones(40), panel.x]) * np.sqrt(panel.w)[:, None]
+    z = (panel.y - panel.y[:, 1:2]) * np.sqrt(panel.w)[:, None]
+
+    def estimate(kept):
+        return np.linalg.lstsq(terms[kept], z[kept], rcond=None)[0][0]
+
+    changes = np.array([estimate(np.arange(40) != one) for one in range(40)]) - estimate(slice(40))
+    rows, options = panel.long()
+    study = fit(rows, **options | {"cluster": cluster}, errors="jackknife", engine=engine)
+    np.testing.assert_allclose(study.covariance, changes.T @ changes, atol=1e-10)
 
 
 def test_degrees_of_freedom_in_closed_form():

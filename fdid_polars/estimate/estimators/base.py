@@ -121,6 +121,14 @@ class Estimator(ABC):
     def share(self, unit: Member) -> Column:
         """The unit's part in its side's mean."""
 
+    def leverage(self, unit: Member) -> Column:
+        """The part of its own noise that a regression on covariates takes out of its residual."""
+        return 0.0
+
+    def dose_share(self, unit: Member) -> Column:
+        """Where the dose varies, the unit's part in the variation that identifies the effect."""
+        return self.share(unit)
+
     def scores(self, unit: Member) -> list[Column]:
         """The score of the effect, and then that of each of the ``paths``."""
         return [self.score(unit)]

@@ -73,6 +73,9 @@ class DoublyRobust(Estimator, name="doubly_robust"):
     def residual(self, unit: Member) -> Column:
         return self._models[unit.wave].residual(unit) - unit.cell(self._controls.means[unit.wave])
 
+    def leverage(self, unit: Member) -> Column:
+        return self._models[unit.wave].leverage(unit)
+
     def share(self, unit: Member) -> Column:
         if unit.is_treated:
             return unit.weight * unit.fitted(self._treated[unit.wave].levers)

@@ -7,7 +7,7 @@ import numpy as np
 from fdid_polars.base.arrays import Mask
 from fdid_polars.estimate.estimators.base import Comparison, Estimator
 from fdid_polars.estimate.estimators.identify import identify
-from fdid_polars.estimate.estimators.least_squares import Inverse
+from fdid_polars.estimate.estimators.least_squares import Inverse, leverage
 from fdid_polars.estimate.member import Member
 from fdid_polars.io.covariates import Regressor
 from fdid_polars.steps.columns import Column, signed
@@ -60,8 +60,15 @@ class Fwl(Estimator, name="fwl"):
                 bread * (self._dose if unit.is_treated else -self._dose)
             )
         # There are no two means to have a part in. For a 0/1 treatment, that part is the leverage.
-        of_dose = unit.fitted(bread) ** 2 / unit.cell(bread[:, _TREATMENT])
-        return unit.weight * (unit.cell(1 / self._weights[unit.wave]) + of_dose)
+        return unit.weight * unit.cell(1 / self._weights[unit.wave]) + self.dose_share(unit)
+
+    def dose_share(self, unit: Member) -> Column:
+        """w D~^2 / sum(w D~^2)."""
+        bread = self._breads[unit.wave][:, _TREATMENT]
+        return unit.weight * unit.fitted(bread / np.sqrt(bread[:, _TREATMENT, None])) ** 2
+
+    def leverage(self, unit: Member) -> Column:
+        return leverage(unit, self._breads[unit.wave])
 
     def _lever(self, unit: Member, term: int) -> Column:
         return unit.fitted(signed(unit.wave.sign, self._breads[unit.wave][:, term]))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, Ints, Mask
+from fdid_polars.estimate.member import Member
+from fdid_polars.steps.columns import Column, added_up
 from fdid_polars.steps.redundancy import is_redundant
 
 _ROUNDING = 1e-12
@@ -25,6 +27,13 @@ class Inverse:
 
     def times(self, vectors: Floats) -> Floats:
         return times(self.matrix, vectors)
+
+
+def leverage(unit: Member, bread: Floats) -> Column:
+    """h = w q' (sum w q q')^-1 q, where q is X, or X and the treatment."""
+    terms = unit.all_terms[: bread.shape[1]]
+    parts = (term * unit.fitted(bread[:, place]) for place, term in enumerate(terms))
+    return unit.weight * added_up(parts)
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.estimate.cells import Cells
 from fdid_polars.estimate.estimators.identify import refuse_separated
-from fdid_polars.estimate.estimators.least_squares import invert, times
+from fdid_polars.estimate.estimators.least_squares import invert, leverage, times
 from fdid_polars.estimate.member import Member
 from fdid_polars.estimate.moments import Moments
 from fdid_polars.steps.columns import Column
@@ -32,6 +32,10 @@ class OutcomeModel:
     def residual(self, unit: Member) -> Column:
         """r = Z - X'gamma."""
         return unit.outcome - unit.fitted(self.gamma)
+
+    def leverage(self, unit: Member) -> Column:
+        """0 for the treated, who are not in this regression."""
+        return 0.0 if unit.is_treated else leverage(unit, self.bread)
 
     def levers(self, point: Floats) -> Floats:
         """The coefficients b for which a control moves the prediction at ``point`` by w r X'b."""

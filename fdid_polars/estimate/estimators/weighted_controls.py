@@ -9,7 +9,7 @@ import numpy as np
 
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import counted
+from fdid_polars.base.phrases import argument, counted
 from fdid_polars.estimate.estimators.base import Comparison
 from fdid_polars.estimate.estimators.least_squares import solve
 from fdid_polars.estimate.estimators.logit import fit_logit, odds_of
@@ -24,6 +24,9 @@ _FEW_EXTREMES = 1e-3
 """As a part of the treated units."""
 _FEW_LEFT = 0.1
 """Of the effective number of controls before weighting."""
+_STEEP = 0.6
+_MOST_SKEW = 0.05
+"""The squared skewness of the weights' mean, from which intervals err too often in simulations."""
 
 
 class WeightedControls:
@@ -52,7 +55,10 @@ class WeightedControls:
             for wave in comparison.waves
         ]
         self._logit_levers = solve(sums["information"], comparison.change(covariances), redundant)
-        self.notices = notices + _overlap_notices(comparison, sums, np.sum(self._totals, axis=0))
+        overlap = _overlap_notices(comparison, sums, np.sum(self._totals, axis=0))
+        if models is None and not overlap:
+            overlap = _steep_notices(comparison, sums["treated b"])
+        self.notices = notices + overlap
 
     def odds(self, unit: Member) -> Column:
         """p / (1 - p)."""
@@ -75,12 +81,35 @@ def _formula(logit: Floats, models: list[OutcomeModel] | None, unit: Member) -> 
         "information": Gram(b / (1 + odds) ** 2, unit.terms),
         "extremes": Total(unit.count * indicator(odds > _EXTREME / (1 - _EXTREME))),
     }
-    if not unit.is_treated:
+    if unit.is_treated:
+        sums["treated b"] = Total(b)
+    else:
         residual = unit.outcome if models is None else models[unit.wave].residual(unit)
         sums["b X", unit.wave] = Vector(b, unit.terms)
         sums["b r X", unit.wave] = Vector(b * residual, unit.terms)
         sums["b^2"], sums["w^2"] = Total(b * b), Total(unit.weight * unit.weight)
     return sums
+
+
+def _steep_notices(comparison: Comparison, treated_b: Floats) -> list[Notice]:
+    """Weighting alone errs most in the samples that lack the rare controls with large weights.
+
+    Their own weights then look even. So the spread is read from the treated, whose mean odds are
+    E b^2 / E b among controls. Log-normal weights that keep a part f of the effective controls have
+    a squared skewness of about 1 / f^3.
+    """
+    cells, treated, controls = comparison.cells, comparison.all_treated, comparison.all_controls
+    kept = treated.weight**2 / (controls.weight * treated_b)
+    steep = (kept < _STEEP) & (1 / (kept**3 * controls.units) > _MOST_SKEW)
+    if not steep.any():
+        return []
+    text = (
+        f"Overlap is poor for weighting alone: the propensity score of cohort "
+        f"{cells.cohorts_named(steep)} is so steep that the estimate depends on rare controls with "
+        "large weights, and intervals and tests err too often. "
+        f"{argument('estimator', 'doubly_robust')} depends on them less."
+    )
+    return [Notice("overlap", text)]
 
 
 def _overlap_notices(
@@ -99,6 +128,8 @@ def _overlap_notices(
         )
     if not cohorts:
         return []
+    if cells.layout.options.min_cell:
+        cohorts = [f"That is in cohort {cells.cohorts_named(poor)}."]
     rest = f" So it is in {counted(len(cohorts) - 5, 'more cohort')}." if len(cohorts) > 5 else ""
     text = (
         f"Overlap is poor. {' '.join(cohorts[:5])}{rest} Nothing was trimmed, so a few controls "
