@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,17 +10,20 @@ from typing import Any, TypedDict, Unpack, overload
 
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.arrays import Floats
-from fdid_polars.base.errors import DesignError, FdidError, PanelError
+from fdid_polars.base.errors import DesignError, FdidError, PanelError, spelled
 from fdid_polars.base.files import PathLike
 from fdid_polars.base.notices import Notice, emit
-from fdid_polars.base.phrases import either
 from fdid_polars.base.provenance import Provenance
 from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.base.version import VERSION
 from fdid_polars.engines.studies import Fitted, Result, fit_studies
+from fdid_polars.estimate.census import Study
+from fdid_polars.estimate.refusals import TinyLevel
+from fdid_polars.estimate.small_counts import without_small_counts
 from fdid_polars.io.in_memory import rereadable
 from fdid_polars.io.origin import Origin
 from fdid_polars.run.choice import open_panel
+from fdid_polars.spec.docstrings import documents_options
 from fdid_polars.spec.options import (
     Balance,
     CohortCovariance,
@@ -39,6 +42,7 @@ from fdid_polars.spec.options import (
 )
 from fdid_polars.spec.values import Gap, Window
 
+_NO_OPTIONS = ("data", "client", "labels")
 _Several = list[str] | tuple[str, ...]
 Studies = dict[str, dict[Any, EventStudy]]
 """By outcome, and by level of ``by``; without that column the level is None."""
@@ -87,6 +91,7 @@ class _Options(TypedDict, total=False):
     trends: Trends
     joint: bool
     min_cell: int | None
+    labels: Mapping[str, str] | None
 
 
 @overload
@@ -131,6 +136,7 @@ def event_study(
 ) -> Studies: ...
 
 
+@documents_options
 def event_study(
     data: Any,
     *,
@@ -179,20 +185,45 @@ def event_study(
     trends: Trends = "additive",
     joint: bool = False,
     min_cell: int | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> EventStudy | dict[Any, Any]:
-    """Estimate an event study from a long panel, one row for each unit and period.
+    """Estimate an event study from a long panel, with one row for each unit and period.
 
-    ``data`` is a polars, pandas, Arrow or Spark table, a path, a folder or a glob. Say who is
-    treated in one way: ``first_treated`` (each unit's first treated period), ``treated`` (0/1 by
-    period), or ``start`` with ``group`` (0/1 or a dose) or ``treated_units`` (their ids).
+    Say who is treated in exactly one way: ``first_treated``, ``treated``, ``switching``, or
+    ``start`` with ``group`` or ``treated_units``. Then call ``honest`` on the result to test the
+    effect against the bias that the earlier periods leave possible.
 
-    ``unit=None`` fits repeated cross-sections. ``storage_options`` are the endpoint and credentials
-    for an s3://, gs:// or az:// path, under polars' keys. With ``on_error="skip"``, an outcome that
-    cannot be fitted is left out of the dict, and named in a notice on the others.
+    Parameters
+    ----------
+    data : table, path or list of paths
+        A polars, pandas, Arrow, DuckDB, Delta or Spark table; or a file, folder, glob or URL.
+        Rows may come in any order, and only the columns used are read.
 
-    Returns an ``EventStudy``. A list of outcomes gives a dict by outcome, ``by`` a dict by level,
-    and both a dict of such dicts, all from shared passes. See docs/reference.md for the arguments.
+    Other Parameters
+    ----------------
+    client : distributed.Client, optional
+        Runs the fit on Dask. ``data`` is then a path that every worker can read.
+    labels : mapping of str to str, optional
+        Readable names for columns, in charts, captions and tables; see ``EventStudy.labelled``.
 
+    Returns
+    -------
+    EventStudy or dict
+        A list of outcomes gives a dict of studies by outcome, and ``by`` a dict by level. With
+        both, it is a dict by outcome of dicts by level.
+
+    Raises
+    ------
+    FdidError
+        If the arguments or the data do not allow the fit. The message names the cause and the fix.
+
+    Warns
+    -----
+    FdidWarning
+        For each doubt about the result. The study keeps them in ``notices``.
+
+    Examples
+    --------
     >>> import polars as pl
     >>> panel = pl.DataFrame(
     ...     [(i, t, i + t + (i % 2) * (t == 3) * i / 20, 3 * (i % 2)) for i in range(40)
@@ -204,8 +235,13 @@ def event_study(
     [0.0, 1.0]
     """
     given = dict(locals())
-    options = Options(**{name: given[name] for name in given if name not in ("data", "client")})
+    options = Options(**{name: given[name] for name in given if name not in _NO_OPTIONS})
     studies = fit_all(data, client, options)
+    if labels is not None:
+        studies = {
+            name: {level: study.labelled(labels) for level, study in levels.items()}
+            for name, levels in studies.items()
+        }
     emit(all_notices(studies, options))
     found = {name: levels[None] if by is None else levels for name, levels in studies.items()}
     return found[outcome] if isinstance(outcome, str) else found
@@ -237,6 +273,8 @@ def _fit_together(data: Any, client: Any, options: Options, names: tuple[str, ..
     runner, origin = open_panel(data, client, own)
     with origin.unchanged():
         results = fit_studies(runner, own)
+    if options.min_cell:
+        results = _screened(results, options.min_cell)
     provenance = Provenance(VERSION, options.recorded, origin.sources)
     outcomes: _Outcomes = {}
     for place, name in enumerate(names):
@@ -263,8 +301,7 @@ def _fit_despite_faults(data: Any, client: Any, options: Options) -> _Outcomes:
 
 def _skipped(name: str, error: FdidError) -> Notice:
     """The cause may name a unit or one of its values, so only the live warning gives it."""
-    cause = either(str(error), error._command_text)
-    return Notice("outcome_not_fitted", f"Outcome {name!r} is not fitted.", _detail=cause)
+    return Notice("outcome_not_fitted", f"Outcome {name!r} is not fitted.", _detail=spelled(error))
 
 
 def _with_notices(study: EventStudy, notices: tuple[Notice, ...]) -> EventStudy:
@@ -275,9 +312,10 @@ def all_notices(studies: Studies, options: Options) -> list[Notice]:
     """Each names its study, unless all of an outcome's levels have it."""
     notices = []
     for name, levels in studies.items():
-        shared = set.intersection(*(set(study.notices) for study in levels.values()))
+        live = [{notice._live() for notice in study.notices} for study in levels.values()]
+        shared = set.intersection(*live)
         own = (
-            notice if notice in shared else notice._about(_level_name(options, level))
+            notice if notice._live() in shared else notice._about(_level_name(options, level))
             for level, study in levels.items()
             for notice in study.notices
         )
@@ -287,7 +325,7 @@ def all_notices(studies: Studies, options: Options) -> list[Notice]:
             else one._about(name)
             for one in own
         ]
-    return list(dict.fromkeys(notices))
+    return list({notice._live(): notice for notice in notices}.values())
 
 
 def _fitted_levels(
@@ -300,12 +338,7 @@ def _fitted_levels(
         if options.by is None:
             raise error
         raise error._about(f"No level can be fitted. {_level_name(options, level)}")
-    absent = tuple(
-        Notice("level_not_fitted", either(str(error), error._command_text))._about(
-            f"{_level_name(options, level)} is not fitted"
-        )
-        for level, error in failed.items()
-    )
+    absent = tuple(_absent(level, error, options) for level, error in failed.items())
     fitted = {level: one for level, one in levels.items() if not isinstance(one, FdidError)}
     return {
         level: EventStudy(
@@ -314,6 +347,29 @@ def _fitted_levels(
         )
         for level, one in fitted.items()
     }
+
+
+def _absent(level: Any, error: FdidError, options: Options) -> Notice:
+    """Only the live warning gives the cause, which may name a unit, or a label that few hold."""
+    text = f"{_level_name(options, level)} is not fitted."
+    if isinstance(error, TinyLevel) or options.by == options.unit or options.min_cell:
+        stored = f"A level of {options.by!r} is not fitted."
+        return Notice("level_not_fitted", stored, _detail=f"{text} {spelled(error)}")
+    return Notice("level_not_fitted", text, _detail=spelled(error))
+
+
+def _screened(results: dict[Study, Result], fewest: int) -> dict[Study, Result]:
+    """With ``min_cell``. The outcomes of one level count the same units, so they go together."""
+    levels: dict[Any, dict[Study, Fitted]] = {}
+    for study, result in results.items():
+        if isinstance(result, Fitted):
+            levels.setdefault(study.level, {})[study] = result
+    screened = dict(results)
+    for own in levels.values():
+        records = without_small_counts([(one.record, one.fit) for one in own.values()], fewest)
+        for study, record in zip(own, records, strict=True):
+            screened[study] = replace(own[study], record=record)
+    return screened
 
 
 def _multiplier_draws(

@@ -27,7 +27,7 @@ def few_notices(small: SmallSample | None, event_time: Floats, errors: str) -> l
     texts = [
         text
         for side, (count, effective) in sides.items()
-        if count and (text := describe(f"{side} {small.noun}", count, effective, event_time))
+        if count != 0 and (text := describe(f"{side} {small.noun}", count, effective, event_time))
     ]
     if texts and not (small.treated >= ONE_CLUSTER).any():
         texts[-1] += f" See {argument('errors', 'pooled')}."
@@ -39,14 +39,16 @@ def few_notices(small: SmallSample | None, event_time: Floats, errors: str) -> l
     return [Notice("few_clusters", text) for text in texts]
 
 
-def _for_sandwich(noun: str, count: int, effective: Floats, event_time: Floats) -> str | None:
+def _for_sandwich(
+    noun: str, count: int | None, effective: Floats, event_time: Floats
+) -> str | None:
     thin = effective < FEW_CLUSTERS - 0.05
     consequence = f"with fewer than about {FEW_CLUSTERS}, {TOO_SMALL}."
     if not thin.any():
         return None
-    if count < FEW_CLUSTERS:
+    if count is not None and count < FEW_CLUSTERS:
         return f"Only {counted(count, noun)}: {consequence}"
-    if thin.sum() == len(thin) - 1:
+    if count is not None and thin.sum() == len(thin) - 1:
         return (
             f"The {count:,} {noun}s weigh unevenly, or are seen in part, and count as an effective "
             f"{np.nanmin(effective):.1f}: {consequence}"
@@ -57,7 +59,9 @@ def _for_sandwich(noun: str, count: int, effective: Floats, event_time: Floats) 
     )
 
 
-def _for_jackknife(noun: str, count: int, effective: Floats, event_time: Floats) -> str | None:
+def _for_jackknife(
+    noun: str, count: int | None, effective: Floats, event_time: Floats
+) -> str | None:
     if not (alone := event_time[effective < ONE_CLUSTER]).size:
         return None
     return (

@@ -60,9 +60,9 @@ class SmallSample:
     treated_part: Floats
     """The part of the variance that comes from treated clusters, from 0 to 1."""
     noun: str = "cluster"
-    n_treated: int = 0
-    n_controls: int = 0
-    """Plain counts of clusters. No controls are counted for a dose that varies: it needs none."""
+    n_treated: int | None = 0
+    n_controls: int | None = 0
+    """Plain counts of clusters; None with ``min_cell``. A dose that varies has 0 controls."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,8 +23,10 @@ from fdid_polars.estimate.influence import CONTROL_UNITS, TREATED_UNITS, UNITS, 
 from fdid_polars.estimate.layout import Layout, lay_out
 from fdid_polars.estimate.matching import with_strata
 from fdid_polars.estimate.member import Variables
-from fdid_polars.estimate.moments import CellSums, moment_formula
+from fdid_polars.estimate.moments import CellSums, Counting, moment_formula
 from fdid_polars.estimate.passes import Passes
+from fdid_polars.estimate.rare_events import may_be_rare, pools_to_count
+from fdid_polars.estimate.rare_levels import values_to_count
 from fdid_polars.estimate.tallies import CurveSums, DrawCounts, visitors
 from fdid_polars.estimate.thin_strata import Clustering, clustering_for
 from fdid_polars.estimate.window import Selection, select_cells
@@ -48,7 +50,7 @@ def fit_study(columns: Columns, periods: Periods, census: Census, passes: Passes
         cells, estimators = solution.cells, solution.estimators
         clustering = clustering_for(cells, census.counts.tally, passes)
         errors = errors_for(Setting(cells, [*estimators.values()], clustering.by_stratum))
-        if passes.summarised and errors[-1].averaged_terms:
+        if passes.summarised and (errors[-1].averaged_terms or may_be_rare(cells, census.profile)):
             raise NeedsEveryUnit
         clustered = layout.options.cluster is not None or clustering.by_stratum
         has_holes = bool(census.counts.tally[faults.MISSING_OUTCOMES])
@@ -73,7 +75,9 @@ def _summed(layout: Layout, passes: Passes) -> Cells:
     )
     if options.is_stratified:
         variables = with_strata(variables, tables, passes)
-    sums = passes.sums(tables, partial(moment_formula, variables), "Moments")
+    pools = frozenset() if passes.summarised else pools_to_count(layout)
+    counting = Counting(events_in=pools, values=values_to_count(layout))
+    sums = passes.sums(tables, partial(moment_formula, variables, counting), "Moments")
     return Cells(layout, layout.cells, CellSums(sums.arrays, variables))
 
 

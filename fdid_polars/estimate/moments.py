@@ -10,9 +10,13 @@ import numpy as np
 from fdid_polars.base.arrays import Floats
 from fdid_polars.design.sides import Contrast, Pool, Side
 from fdid_polars.estimate import matching
-from fdid_polars.estimate.member import Variables
+from fdid_polars.estimate.member import Member, Variables
+from fdid_polars.steps.columns import indicator
 from fdid_polars.steps.members import Rows
 from fdid_polars.steps.summing import Gram, Sum, Total, Vector
+
+EVENTS, ONES = "events", "ones"
+"""Counts of the units whose outcome changes; in cross-sections, of those not at 0, and at 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,33 @@ class Moments:
         return np.asarray(self.level / self.weight)
 
 
-def moment_formula(variables: Variables, rows: Rows) -> dict[Hashable, Sum]:
+def holders(place: int, value: float) -> str:
+    return f"holders of {value!r} in {place}"
+
+
+@dataclass(frozen=True)
+class Counting:
+    """What to count beside the moments."""
+
+    events_in: frozenset[Pool] = frozenset()
+    values: tuple[tuple[int, float], ...] = ()
+    """Pairs of a regressor's place and a value of it, whose ``holders`` are counted."""
+
+    def sums(self, unit: Member, cross_sections: bool) -> dict[Hashable, Sum]:
+        sums: dict[Hashable, Sum] = {
+            holders(place, value): Total(unit.count * indicator(unit.regressors[place] == value))
+            for place, value in self.values
+        }
+        if unit.side.pool in self.events_in:
+            now = unit.rows.now()
+            usual = 0.0 if cross_sections else unit.rows.at_base()
+            sums[EVENTS] = Total(unit.count * indicator(now != usual))
+            if cross_sections:
+                sums[ONES] = Total(unit.count * indicator(now == 1))
+        return sums
+
+
+def moment_formula(variables: Variables, counting: Counting, rows: Rows) -> dict[Hashable, Sum]:
     if Side.numbered(rows.side).pool is Pool.COHORT:
         return {"weight": Total(rows.weight)}
     sums: dict[Hashable, Sum] = {}
@@ -74,6 +104,7 @@ def moment_formula(variables: Variables, rows: Rows) -> dict[Hashable, Sum]:
             sums[contrast, "magnitude"] = Vector(weight, squares)
         if contrast != variables.design.contrasts[0] and unit.is_treated:
             continue
+        sums |= counting.sums(unit, variables.design.cross_sections)
         if variables.strata is not None:
             sums |= matching.diagnostics(variables, unit)
         if variables.design.switching and unit.is_treated:

@@ -55,23 +55,23 @@ def wild_notices(
     curve: Curve, profile: OutcomeProfile, variance: Floats, outcome: str
 ) -> list[Notice]:
     """``variance`` is by the curve's columns."""
-    layout, found = curve.cells.layout, []
+    layout, found, values = curve.cells.layout, [], []
     for (period, _), wild in sorted(profile.wild.items()):
         part = _variance_from(curve, period, wild) * curve.slope**2
         least = variance * (_DOMINANT if wild.distance < _ABSURD else 1e-3)
         if (offsets := curve.offsets[(part > least) & (variance > 0)]).size:
             times = [f"{layout.event_times[offset]:g}" for offset in offsets.tolist()]
-            found.append(
-                f"{wild.value:.12g} in {layout.periods.label(period)} "
-                f"({counted(wild.rows, 'row')}; event time {joined(times, 6)})"
-            )
+            when = f"in {layout.periods.label(period)}"
+            found.append(f"{when} (event time {joined(times, 6)})")
+            rows = "" if layout.options.min_cell else f" ({counted(wild.rows, 'row')})"
+            values.append(f"{wild.value:.12g} {when}{rows}")
     if not found:
         return []
     text = (
-        f"One value of {outcome!r} lies far from the others and dominates the variance: "
+        f"One value of {outcome!r} lies far from the others and dominates the variance "
         f"{joined(found, 4)}. If it is a code for missing, set it to null."
     )
-    return [Notice("dominant_value", text)]
+    return [Notice("dominant_value", text, _detail=f"It is {joined(values, 4)}.")]
 
 
 def _variance_from(curve: Curve, period: int, wild: WildValue) -> Floats:

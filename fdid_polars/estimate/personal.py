@@ -9,10 +9,11 @@ import numpy as np
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.record import FEWEST_ANONYMOUS, Record
 from fdid_polars.estimate.fit import Fit
+from fdid_polars.estimate.rare_levels import unnamed_levels
 
 
 def with_personal_marked(record: Record, fit: Fit) -> Record:
-    """Mark the means and balance rows of the study and its cohorts that must not be stored."""
+    """Mark the means, balance rows and paths that must not be stored, in cohorts too."""
     cells, curve = fit.cells, fit.study.curve
     few_controls = _is_few(cells.controls)
     in_study = _is_few(curve.total(cells.treated)).any() or few_controls.any()
@@ -26,12 +27,15 @@ def with_personal_marked(record: Record, fit: Fit) -> Record:
     arms = np.unique(cells.arm[_hidden_cells(fit, few, is_first.astype(int))])
     labels = frozenset(cells.layout.label(arm) for arm in arms.tolist())
     is_small = cells.treated[is_first].sum() < FEWEST_ANONYMOUS or few_controls[is_first].any()
+    regressors = zip(cells.layout.columns.regressors, unnamed_levels(cells), strict=True)
+    levels = frozenset(regressor.name for regressor, is_rare in regressors if is_rare)
 
     def marked(own: Record, means: bool | np.bool_, average: bool | np.bool_) -> Record:
         return replace(
             own,
             means=own.means and replace(own.means, is_personal=bool(means)),
             personal_cohorts=labels | ({None} if average else set()),
+            personal_levels=levels,
         )
 
     cohorts = []

@@ -22,6 +22,10 @@ class NoControls(DesignError):
     """No unit could be a control for any cohort."""
 
 
+class TinyLevel(DesignError):
+    """A level of ``by`` has so few units that its label is theirs alone."""
+
+
 def check_levels(options: Options, count: int) -> None:
     if not count:
         raise DesignError(f"Column {options.by!r} is missing in every row; name another.")
@@ -34,6 +38,7 @@ def check_levels(options: Options, count: int) -> None:
 
 def check_outcome(options: Options, periods: Periods, census: Census, outcome: str) -> None:
     faults.raise_row_faults(census.counts.tally, options)
+    _check_level_size(options, census)
     if len(periods) < 2:
         raise DesignError(f"Column {options.time!r} has one period; an event study needs two.")
     if not census.counts.observed.any():
@@ -44,6 +49,16 @@ def check_outcome(options: Options, periods: Periods, census: Census, outcome: s
             f"No {options.unit!r} has an outcome in more than one period, so this is no panel. If "
             f"each period has other people, fit repeated cross-sections with {CROSS_SECTIONS}; "
             "otherwise name the column that follows a unit over time."
+        )
+
+
+def _check_level_size(options: Options, census: Census) -> None:
+    tally, fewest = census.counts.tally, max(options.min_cell or 0, 2)
+    units = sum(group.units for group in census.groups.values())
+    units += sum(count for (kind, _), count in tally.items() if kind == faults.LEFT_OUT)
+    if options.by is not None and 0 < units < fewest:
+        raise TinyLevel(
+            f"It has fewer than {fewest} {draws_noun(options)}s; merge it with another."
         )
 
 
@@ -139,5 +154,5 @@ def _context(options: Options, periods: Periods, tally: faults.Tally) -> str:
     ]
     context = f" Left out were {joined(reasons)}." if reasons else ""
     for notice in adoption_notices(tally, periods, options):
-        context += f" {either(notice.text, notice._command_text)}"
+        context += f" {either(notice._live().text, notice._live()._command_text)}"
     return context

@@ -30,11 +30,13 @@ from fdid_polars.estimate import scale_notices
 from fdid_polars.estimate.balance import balance_rows
 from fdid_polars.estimate.curves import Curve
 from fdid_polars.estimate.errors.base import Covariance
+from fdid_polars.estimate.errors.dose import dose_notices
 from fdid_polars.estimate.estimators.base import ESTIMATORS
 from fdid_polars.estimate.estimators.identify import overflow
 from fdid_polars.estimate.fit import Fit
 from fdid_polars.estimate.noise_notices import assumption_notices, lone_notices, wild_notices
 from fdid_polars.estimate.personal import with_personal_marked
+from fdid_polars.estimate.rare_events import rare_notices
 from fdid_polars.estimate.refusals import draws_noun
 from fdid_polars.estimate.sample import Sample
 from fdid_polars.estimate.tallies import CurveSums, range_counts, visitors
@@ -109,6 +111,8 @@ class _Report:
             *few_notices(small, event_time, layout.options.errors),
             *lone_notices(self.cohorts, small),
             *assumption_notices(curve),
+            *dose_notices(self.sums.of_errors(len(fit.influence.errors) - 1)),
+            *rare_notices(curve, self.outcome),
             *wild_notices(curve, fit.census.profile, variance, self.outcome),
             *variance_notices(event_time, np.diag(covariance), reference),
             *scale_notices.percent_notices(self.sums, self.outcome),
@@ -203,6 +207,7 @@ class _Report:
         if (small := self._covariances[-1].small_sample) is None:
             return None
         layout = self.fit.layout
+        controls = 0 if layout.dose is None else min(one.draws.controls for one in self.cohorts)
         return replace(
             small,
             covariance=self._symmetric(small.covariance),
@@ -211,10 +216,8 @@ class _Report:
             controls=self._shown(small.controls, np.nan),
             treated_part=self._shown(small.treated_part, np.nan),
             noun="cluster" if self.fit.is_clustered else draws_noun(layout.options),
-            n_treated=self.sums.draws.treated,
-            n_controls=0
-            if layout.dose is None
-            else min(one.draws.controls for one in self.cohorts),
+            n_treated=None if layout.options.min_cell else self.sums.draws.treated,
+            n_controls=None if layout.options.min_cell and controls else controls,
         )
 
     def _settings(self) -> dict[str, Any]:

@@ -19,7 +19,6 @@ from fdid_polars.io.adoption_notices import adoption_notices
 _UNPAIRED = "not observed at both a reference period and another period of the window"
 _OUTSIDE = "in a period outside the window"
 _NOT_AT_RISK = "not at risk in the reference period"
-_NO_CONTROL = "treated, with no control in its stratum"
 _NO_TREATED = "no treated unit in its stratum"
 _NOT_NEEDED = "a control for no cohort in the estimate"
 _MANY_UNMATCHED = 0.05
@@ -29,7 +28,11 @@ class Sample:
     def __init__(self, fit: Fit) -> None:
         self._fit, self._layout, self._tally = fit, fit.layout, fit.census.counts.tally
         self._options = fit.layout.options
-        self._by_design = {_OUTSIDE, _NOT_AT_RISK, _NO_CONTROL, _NO_TREATED, _NOT_NEEDED}
+        self._control = "control"
+        if self._options.trends == "multiplicative":
+            self._control = "control with a non-zero outcome at the reference"
+        self._no_control = f"treated, with no {self._control} in its stratum"
+        self._by_design = {_OUTSIDE, _NOT_AT_RISK, self._no_control, _NO_TREATED, _NOT_NEEDED}
         """Reasons that follow from what was asked for, or that have a notice of their own."""
         self._left_out = Counter(
             {
@@ -46,8 +49,8 @@ class Sample:
     def rows(self) -> list[SampleCount]:
         rows = [SampleCount(*USED, round(sum(self._fit.study.units_by_group.values())))]
         rows += [SampleCount("left out", why, count) for why, count in (+self._left_out).items()]
-        if (still_used := self._unmatched - self._left_out[_NO_CONTROL]) > 0:
-            reason = f"{_NO_CONTROL}, but used as a control for an earlier cohort"
+        if (still_used := self._unmatched - self._left_out[self._no_control]) > 0:
+            reason = f"{self._no_control}, but used as a control for an earlier cohort"
             rows.append(SampleCount("unmatched", reason, still_used))
         if missing := self._tally[faults.MISSING_OUTCOMES]:
             rows.append(SampleCount("missing", "unit-periods without an outcome", None, missing))
@@ -84,7 +87,7 @@ class Sample:
         return {
             _OUTSIDE if options.cross_sections else _UNPAIRED: units - seen,
             _NOT_AT_RISK: seen - at_risk,
-            _NO_CONTROL if group in fit.cells.arms else _NO_TREATED: at_risk - used,
+            self._no_control if group in fit.cells.arms else _NO_TREATED: at_risk - used,
         }
 
     def _marked(self, mark: str, group: int) -> int:
@@ -108,11 +111,11 @@ class Sample:
     def _unmatched_notices(self) -> list[Notice]:
         if not self._unmatched or self._unmatched < _MANY_UNMATCHED * self._treated_at_risk:
             return []
+        part = "" if self._options.min_cell else f" ({self._unmatched / self._treated_at_risk:.0%})"
         text = (
-            f"{counted(self._unmatched, 'treated unit')} "
-            f"({self._unmatched / self._treated_at_risk:.0%}) "
-            "have no control in their stratum, and are left out. The effect is that on the others; "
-            "coarser strata would keep more."
+            f"{counted(self._unmatched, 'treated unit')}{part} have no {self._control} in their "
+            "stratum, and are left out. The effect is that on the others; coarser strata would "
+            "keep more."
         )
         return [Notice("unmatched_treated", text)]
 

@@ -32,9 +32,10 @@ def clustering_for(cells: Cells, tally: faults.Tally, passes: Passes) -> Cluster
         return Clustering()
     if (thin := _thin_share(cells, passes)) < _THIN_SHARE:
         return Clustering()
+    part = "at least a tenth" if options.min_cell else f"{thin:.0%}"
     finding = (
         f"Strata with fewer than {FEW_CONTROLS} controls, and fewer controls than treated units, "
-        f"hold {thin:.0%} of the treated weight."
+        f"hold {part} of the treated weight."
     )
     if options.cluster is not None:
         if not any(cells.sums.total(side, "other cluster").any() for side in cells.design.sides):

@@ -128,11 +128,12 @@ def _no_cells(cells: Cells, arm: int, compared: Mask) -> str:
     own = cells.arm == arm
     post, at_risk = own & (cells.offset >= 0), " at risk and" * (options.at_risk is not None)
     if not layout.members(arm, Pool.CONTROLS) and not options.one_date:
-        return "has no later cohort to serve as its controls"
+        within = " within its control gap" * (options.control_gap is not None)
+        return f"has no later cohort{within} to serve as its controls"
     if layout.design.triple and not all(
         layout.members(arm, contrast.controls) for contrast in layout.design.contrasts
     ):
-        return "has no ineligible units, or its controls have none"
+        return "has no ineligible units with its date of treatment, or its controls have none"
     if compared[post].any():
         small = f"has fewer than {options.min_cell} treated or control units in every cell"
         return small if options.min_cell else "has no cell that can be estimated"

@@ -10,6 +10,7 @@ import numpy as np
 from fdid_polars.base.arrays import Ints
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument, counted
+from fdid_polars.base.record import FEWEST_ANONYMOUS
 from fdid_polars.io.dates import days_of
 from fdid_polars.io.periods import Periods
 from fdid_polars.io.placing import Placed
@@ -113,14 +114,19 @@ def adoption_notices(tally: Counts, periods: Periods, options: Options) -> list[
         notices.append(Notice("never_treated_code", text))
     codes = sorted(subject for kind, subject in amount if kind == _CODE)
     if len(codes) == 1:  # Several are more likely to be real dates.
-        code = codes[0] if periods.axis.scale == "date" else _number(codes[0])
-        text = (
-            f"Column {column} is {codes[0]} for {amount[_CODE, codes[0]]}, which is read as "
-            "treated before the first period. If it means never treated, pass "
-            f"{argument('never_treated', _with(options, code))}."
-        )
-        notices.append(Notice("never_treated_code", text))
+        notices.append(_early_code(codes[0], tally[_CODE, codes[0]], noun, periods, options))
     return notices
+
+
+def _early_code(written: str, count: int, noun: str, periods: Periods, options: Options) -> Notice:
+    code = written if periods.axis.scale == "date" else _number(written)
+    column = f"Column {options.first_treated!r}"
+    reading = f"for {counted(count, noun)}, which is read as treated before the first period."
+    advice = f"If it means never treated, pass {argument('never_treated', _with(options, code))}."
+    if count >= max(options.min_cell or 0, FEWEST_ANONYMOUS):
+        return Notice("never_treated_code", f"{column} is {written} {reading} {advice}")
+    text = f"{column} holds what may be a code {reading}"
+    return Notice("never_treated_code", text, _detail=f"It is {written}. {advice}")
 
 
 def _part_way(amount: str, in_last: str | None, options: Options) -> Notice:

@@ -46,6 +46,10 @@ class Cells:
     def where(self, text: object) -> str:
         return "" if (place := self.place(text)) is None else f" ({place})"
 
+    def pointer(self, text: object) -> str:
+        """For the detail of a notice: a row is one unit's, and a file's name may hold an id."""
+        return "" if (place := self.place(text)) is None else f"See {place}."
+
     def holds(self, value: object) -> str:
         return f"Column {self.name!r} holds {value!r}{self.where(value)}"
 
@@ -63,8 +67,9 @@ class Cells:
     def not_available(self, text: str) -> Notice:
         return Notice(
             "error_cells",
-            f"{self.holds(text)}, a spreadsheet's failed look-up, which is read as a missing "
-            "value. If the value is known, repair the cell.",
+            f"Column {self.name!r} holds {text!r}, a spreadsheet's failed look-up, which is read "
+            "as a missing value. If the value is known, repair the cell.",
+            _detail=self.pointer(text),
         )
 
 

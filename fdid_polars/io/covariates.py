@@ -70,11 +70,11 @@ def text_numbers_notice(name: str, found: NumberEvidence) -> list[Notice]:
     if "number" not in found.examples:
         return []
     text = (
-        f"Covariate {name!r} is text that holds numbers, such as {found.examples['number']!r}, and "
-        "gets a dummy for each. If they are amounts, store them as numbers, without leading "
-        f"zeros; else name it in {argument('categorical')}."
+        f"Covariate {name!r} is text that holds numbers, and gets a dummy for each. If they are "
+        "amounts, store them as numbers, without leading zeros; else name it in "
+        f"{argument('categorical')}."
     )
-    return [Notice("numbers_as_levels", text)]
+    return [Notice("numbers_as_levels", text, _detail=f"One is {found.examples['number']!r}.")]
 
 
 def dummies(cells: Cells, dtype: pl.DataType, values: Collection[str], untyped: bool) -> Dummies:

@@ -74,8 +74,8 @@ def check_western(path: PathLike, wanted_missing: list[str]) -> tuple[Notice, ..
         raise wrong_encoding(path, None, wanted_missing)
     if not foreign:
         return ()
-    text = f"{path} is read as Windows-1252, so its labels may be garbled. {_advice(path, [])}"
-    return (Notice("encoding", text),)
+    text = "A file is read as Windows-1252, so its labels may be garbled."
+    return (Notice("encoding", text, _detail=f"It is {path}. {_advice(path, [])}"),)
 
 
 def wrong_encoding(path: PathLike, given: str | None, wanted: list[str]) -> FileError:

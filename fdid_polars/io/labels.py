@@ -132,10 +132,10 @@ class LabelEvidence:
                 notices.append(Notice("label_or_missing", text))
             elif raw.strip() in _TOTALS and cells.role == "unit":
                 text = (
-                    f"{cells.holds(raw)}, which is read as a unit. If those rows sum up the "
-                    "others, remove them."
+                    f"Column {cells.name!r} holds {raw!r}, which is read as a unit. If those rows "
+                    "sum up the others, remove them."
                 )
-                notices.append(Notice("totals_as_unit", text))
+                notices.append(Notice("totals_as_unit", text, _detail=cells.pointer(raw)))
         return [*notices, *self._merged(cells), *self._alike(cells, untyped)]
 
     def _merged(self, cells: Cells) -> list[Notice]:
@@ -146,10 +146,10 @@ class LabelEvidence:
         if not twins:
             return []
         text = (
-            f"Labels of column {cells.name!r} such as {listed(twins[0], 3)} differ only by white "
-            "space or unseen characters, and are read as one. If they are not, rename them."
+            f"Some labels of column {cells.name!r} differ only by white space or unseen "
+            "characters, and are read as one. If they are not, rename them."
         )
-        return [Notice("labels_merged", text)]
+        return [Notice("labels_merged", text, _detail=f"For example: {listed(twins[0], 3)}.")]
 
     def _alike(self, cells: Cells, untyped: bool) -> list[Notice]:
         labels = self.sample.select(self.cast(pl.col("raw"), untyped).alias("label"), "folded")
@@ -168,11 +168,11 @@ class LabelEvidence:
         if self.sample.height > _MOST_TYPED_BY_HAND and len(padded) < 2:
             return []  # Generated ids often differ only by case.
         text = (
-            f"Column {cells.name!r} has {counted(len(twins), 'set')} of labels that look alike, "
-            f"such as {listed(twins[0], 3)}, and are read as different. If they are the same, "
-            "spell them one way."
+            f"Column {cells.name!r} has labels that look alike, and are read as different. If "
+            "they are the same, spell them one way."
         )
-        return [Notice("similar_labels", text)]
+        detail = f"It has {counted(len(twins), 'set')} of them, such as {listed(twins[0], 3)}."
+        return [Notice("similar_labels", text, _detail=detail)]
 
 
 def _first(labels: pl.DataFrame) -> pl.DataFrame:

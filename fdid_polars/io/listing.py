@@ -205,8 +205,9 @@ def _version(
 
 def _skipped(documents: list[str]) -> list[Notice]:
     names = list(dict.fromkeys(documents))
-    text = f"Not read, as being no table: {counted(len(names), 'file')} ({joined(names, 5)})."
-    return [Notice("files_skipped", text)] if names else []
+    text = f"Not read, as being no table: {counted(len(names), 'file')}."
+    detail = f"Skipped: {joined(names, 5)}."  # The name of a file may hold an id.
+    return [Notice("files_skipped", text, _detail=detail)] if names else []
 
 
 def _not_committed(count: int) -> list[Notice]:
@@ -221,6 +222,9 @@ def _likely_copies(files: list[DataFile]) -> list[Notice]:
     seen: dict[str, str] = {}
     for path in (file.path for file in files if not file.named):
         if (first := seen.setdefault(without_suffixes(path), path)) != path:
-            text = f"Both {first} and {path} are read. If one is a copy, move it out of the folder."
-            return [Notice("similar_files", text)]
+            text = (
+                "Two files whose names differ only in their endings are both read. If one is a "
+                "copy, move it out of the folder."
+            )
+            return [Notice("similar_files", text, _detail=f"They are {first} and {path}.")]
     return []

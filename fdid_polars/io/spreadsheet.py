@@ -58,10 +58,10 @@ def read_sheet(path: PathLike, wanted: Sequence[str], sheet: str | None) -> Shee
             for cells in rows[top + 1 : bottom + 1]:
                 cells[column] = rows[top][column]
     unseen = (
-        f"In {path}, an error such as #REF! cannot be told from an empty cell. Save it as .xlsx "
-        "to have them checked."
+        "In one workbook, an error such as #REF! cannot be told from an empty cell. Save it as "
+        ".xlsx to have them checked."
     )
-    notices = (Notice("error_cells", unseen),) if errors is None else ()
+    notices = (Notice("error_cells", unseen, _detail=f"It is {path}."),) if errors is None else ()
     return Sheet(trimmed(rows[position]), rows[position + 1 :], position + 2, notices)
 
 

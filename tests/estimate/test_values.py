@@ -6,6 +6,7 @@ import pytest
 
 import fdid_polars as fd
 from tests import brute_force
+from tests.io.checks import warned_live
 from tests.panels import assert_same, changed, clean_panel, codes, fit, left_out, shuffled
 
 ID, YEAR, START, Y = map(pl.col, ("id", "year", "start", "y"))
@@ -42,7 +43,8 @@ def test_a_sentinel_stays_at_its_event_time_and_is_named(rows, options, year, va
     study = fit(changed(rows, "y", (ID == 7) & (year == YEAR), value), **options)
     others = [time for time in range(-3, 5) if time != year - 2004]
     assert_same_at(study, fit(rows, **options), others)
-    assert f"{value:.12g} in {year}" in codes(study)["dominant_value"]
+    assert f"in {year}" in codes(study)["dominant_value"]
+    assert warned_live(study, f"{value:.12g} in {year}")
 
 
 @runs

@@ -12,3 +12,9 @@ def refusal(data, *words, **options):
         fit(data, **options)
     assert [word for word in words if word not in str(caught.value)] == [], str(caught.value)
     return caught.value
+
+
+def warned_live(study, *words):
+    """Like `warned`, with the details that only the live warning has."""
+    texts = [notice._live().text for notice in study.notices]
+    return any(all(word in text for word in words) for text in texts)

@@ -9,7 +9,7 @@ import xlsxwriter
 import xlwt
 
 from fdid_polars.cli import main
-from tests.io.checks import refusal
+from tests.io.checks import refusal, warned_live
 from tests.panels import assert_same, changed, codes, fit, left_out, warned
 
 ID, YEAR, START, Y = pl.col("id"), pl.col("year"), pl.col("start"), pl.col("y")
@@ -212,7 +212,7 @@ def test_ids_that_differ_by_white_space_are_one(panel, study, forms, twin):
     for data in (*forms(table), table.cast({"id": pl.Categorical})):
         assert_same(found := fit(data, block_rows=50), study)
         if not str(data).endswith(("csv", "xlsx")):
-            assert warned(found, "'id'", repr(twin), "differ only by white space")
+            assert warned_live(found, "'id'", repr(twin), "differ only by white space")
 
 
 @pytest.mark.parametrize("role", ["cluster", "covariates"])
@@ -228,7 +228,7 @@ def test_other_labels_that_look_the_same_are_one(panel, forms, role, twin):
 def test_labels_that_differ_by_case_get_a_notice(panel, forms, role):
     table = changed(panel, "region", (pl.col("region") == "east") & (ID > 30), "East")
     for data in forms(table):
-        assert warned(fit(data, **{role: "region"}), "'East', 'east'", "read as different")
+        assert warned_live(fit(data, **{role: "region"}), "'East', 'east'", "read as different")
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ import pytest
 
 import fdid_polars as fd
 from fdid_polars.io.source import ReadOptions, open_source
-from tests.io.checks import refusal
+from tests.io.checks import refusal, warned_live
 from tests.io.folders import WRITERS, halves, hive, write
-from tests.panels import assert_same, changed, codes, fit, warned
+from tests.panels import assert_same, changed, codes, fit
 
 ID, YEAR, START = pl.col("id"), pl.col("year"), pl.col("start")
 
@@ -116,7 +116,7 @@ def test_a_stray_file_is_named(panel, study, tmp_path, content):
 def test_a_likely_copy_is_named(panel, tmp_path, name):
     write(panel, tmp_path / "panel.csv")
     write(panel, tmp_path / name, "csv" if "csv" in name else None)
-    assert warned(fit(tmp_path, unit=None), name, "If one is a copy")
+    assert warned_live(fit(tmp_path, unit=None), name, "If one is a copy")
 
 
 def test_a_document_is_skipped_with_a_notice(panel, study, tmp_path):
@@ -124,7 +124,7 @@ def test_a_document_is_skipped_with_a_notice(panel, study, tmp_path):
     (tmp_path / "codebook.pdf").write_bytes(b"%PDF")
     found = fit(tmp_path)
     assert_same(found, study)
-    assert set(codes(found)) == {"files_skipped"} and warned(found, "1 file", "codebook.pdf")
+    assert set(codes(found)) == {"files_skipped"} and warned_live(found, "1 file", "codebook.pdf")
 
 
 @pytest.mark.parametrize("kind", ["parquet", "csv"])

@@ -14,6 +14,7 @@ from fdid_polars.estimate.cells import Cells
 from fdid_polars.estimate.estimators.base import Comparison
 from fdid_polars.estimate.estimators.least_squares import Inverse, invert
 from fdid_polars.estimate.moments import Moments
+from fdid_polars.estimate.rare_levels import stored_names
 
 FEW = 10
 
@@ -78,17 +79,51 @@ def refuse_separated(cells: Cells, among: Mask, blame: Ints, others: str = "") -
 
 def dropped_notices(cells: Cells, cause: str, lost: Mask) -> list[Notice]:
     """``lost`` is by cell and regressor."""
-    places: dict[str, list[str]] = {}
-    for regressor, where in zip(cells.layout.columns.regressors, lost.T, strict=True):
+    places: dict[str, list[int]] = {}
+    for regressor, where in enumerate(lost.T):
         if where.any():
             whole_cohorts = np.array_equal(where, np.isin(cells.arm, cells.arm[where]))
             some = f"cells of cohort {cells.cohorts_named(where)}"
             place = "" if where.all() else f" in {some if whole_cohorts else cells.named(where)}"
-            places.setdefault(place, []).append(regressor.name)
+            places.setdefault(place, []).append(regressor)
     return [
-        Notice("covariate_dropped", f"Dropped as {cause}{place}: covariate {listed(names)}.")
-        for place, names in places.items()
+        _naming(cells, own, "covariate_dropped", f"Dropped as {cause}{place}: covariate ", ".")
+        for place, own in places.items()
     ]
+
+
+def changing_mix_notices(cells: Cells, sides: list[list[Moments]]) -> list[Notice]:
+    """In cross-sections, for estimators that suppose a side is alike in both waves."""
+    if not cells.design.cross_sections:
+        return []
+    constant = [
+        [invert(wave.xx, wave.magnitude).constant[:, 1:] for wave in side] for side in sides
+    ]
+    changes = np.any([now != then for now, then in constant], axis=0)
+    return [
+        _naming(
+            cells,
+            [place],
+            "covariate_mix",
+            "Covariate ",
+            f" varies in only one of the two periods on a side of {cells.named(where)}. This "
+            "estimator supposes the same mix in both, and is biased if it changes; "
+            f"{argument('estimator', 'doubly_robust')} allows for that.",
+        )
+        for place, where in enumerate(changes.T)
+        if where.any()
+    ]
+
+
+def _naming(cells: Cells, places: list[int], code: str, before: str, after: str) -> Notice:
+    """A notice about these regressors. Only the live warning names a rare level."""
+    regressors, stored = cells.layout.columns.regressors, stored_names(cells)
+    rare = [regressors[place].name for place in places if regressors[place].name != stored[place]]
+    names = listed(dict.fromkeys(stored[place] for place in places))
+    is_told = rare and not cells.layout.options.min_cell
+    return Notice(
+        code, f"{before}{names}{after}", _detail=f"Rare: {listed(rare)}." if is_told else ""
+    )
 
 
 def _check_treatment_varies(cells: Cells, inverse: Inverse, both: Moments) -> None:
@@ -117,7 +152,7 @@ def _check_treatment_varies(cells: Cells, inverse: Inverse, both: Moments) -> No
 def _gaps_in_ranges(comparison: Comparison) -> list[Notice]:
     """Least squares would extrapolate across a gap between treated and controls without a word."""
     cells, layout = comparison.cells, comparison.cells.layout
-    unmatched: dict[str, list[str]] = {}
+    unmatched: dict[int, list[str]] = {}
     for arm in cells.arms if layout.columns.regressors and layout.dose is not None else ():
         treated, controls = layout.groups[arm], layout.pooled(arm, comparison.contrast.controls)
         assert controls is not None
@@ -127,12 +162,15 @@ def _gaps_in_ranges(comparison: Comparison) -> list[Notice]:
                 raise separates(covariate_name(cells, place + 1), f"cohort {layout.label(arm)}")
             is_new_level = treated.highest[place] > controls.highest[place]
             if apart[place] or (regressor.code is not None and is_new_level):
-                unmatched.setdefault(regressor.name, []).append(layout.label(arm))
+                unmatched.setdefault(place, []).append(layout.label(arm))
     return [
-        Notice(
+        _naming(
+            cells,
+            [place],
             "overlap",
-            f"Covariate {name!r} takes values in cohort {joined(labels)} that no control has, so "
+            "Covariate ",
+            f" takes values in cohort {joined(labels)} that no control has, so "
             "those treated units have no comparison and the estimate extrapolates.",
         )
-        for name, labels in unmatched.items()
+        for place, labels in unmatched.items()
     ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fdid_polars.estimate.estimators.base import Comparison, Estimator
-from fdid_polars.estimate.estimators.identify import identify, redundant_terms
+from fdid_polars.estimate.estimators.identify import changing_mix_notices, identify, redundant_terms
 from fdid_polars.estimate.estimators.weighted_controls import WeightedControls
 from fdid_polars.estimate.member import Member
 from fdid_polars.steps.columns import Column, signed
@@ -20,7 +20,8 @@ class Ipw(Estimator, name="ipw"):
         self._treated_means = [treated.mean_outcome for treated in comparison.treated]
         self._treated_weights = [treated.weight for treated in comparison.treated]
         self.effects = comparison.change(self._treated_means) - self._controls.change
-        self.notices = notices + self._controls.notices
+        mix = changing_mix_notices(comparison.cells, [comparison.treated, comparison.controls])
+        self.notices = notices + self._controls.notices + mix
         self.weighted_controls = self._controls.overall_mean_x
 
     def score(self, unit: Member) -> Column:

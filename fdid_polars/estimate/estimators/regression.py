@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fdid_polars.estimate.estimators.base import Comparison, Estimator
-from fdid_polars.estimate.estimators.identify import identify, redundant_terms
+from fdid_polars.estimate.estimators.identify import changing_mix_notices, identify, redundant_terms
 from fdid_polars.estimate.estimators.least_squares import dot
 from fdid_polars.estimate.estimators.outcome_model import OutcomeModel
 from fdid_polars.estimate.member import Member
@@ -17,7 +17,8 @@ class Regression(Estimator, name="regression"):
     adjusts_only = True
 
     def __init__(self, comparison: Comparison) -> None:
-        inverses, self.notices = identify(comparison)
+        inverses, notices = identify(comparison)
+        self.notices = notices + changing_mix_notices(comparison.cells, [comparison.treated])
         redundant, everyone = redundant_terms(inverses), comparison.all_treated
         self._models = [
             OutcomeModel.fit(comparison.cells, controls, redundant)
@@ -41,6 +42,9 @@ class Regression(Estimator, name="regression"):
 
     def residual(self, unit: Member) -> Column:
         return self._models[unit.wave].residual(unit)
+
+    def leverage(self, unit: Member) -> Column:
+        return self._models[unit.wave].leverage(unit)
 
     def share(self, unit: Member) -> Column:
         if unit.is_treated:
