@@ -17,6 +17,7 @@ from fdid_polars.steps.summing import Gram, Sum, Total, Vector
 
 EVENTS, ONES = "events", "ones"
 """Counts of the units whose outcome changes; in cross-sections, of those not at 0, and at 1."""
+HOLDERS = "holders"
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,23 +63,19 @@ class Moments:
         return np.asarray(self.level / self.weight)
 
 
-def holders(place: int, value: float) -> str:
-    return f"holders of {value!r} in {place}"
-
-
 @dataclass(frozen=True)
 class Counting:
     """What to count beside the moments."""
 
     events_in: frozenset[Pool] = frozenset()
     values: tuple[tuple[int, float], ...] = ()
-    """Pairs of a regressor's place and a value of it, whose ``holders`` are counted."""
+    """Pairs of a regressor's place and a value of it, whose holders are counted."""
 
     def sums(self, unit: Member, cross_sections: bool) -> dict[Hashable, Sum]:
-        sums: dict[Hashable, Sum] = {
-            holders(place, value): Total(unit.count * indicator(unit.regressors[place] == value))
-            for place, value in self.values
-        }
+        sums: dict[Hashable, Sum] = {}
+        if self.values:
+            holds = [indicator(unit.regressors[place] == value) for place, value in self.values]
+            sums[HOLDERS] = Vector(unit.count, holds)
         if unit.side.pool in self.events_in:
             now = unit.rows.now()
             usual = 0.0 if cross_sections else unit.rows.at_base()
@@ -122,6 +119,10 @@ class CellSums:
 
     def total(self, side: Side, name: Hashable) -> Floats:
         return self._or_zeros(side, name)
+
+    def holders(self, side: Side, values: int) -> Floats:
+        """By cell and each of the ``Counting.values``."""
+        return self._or_zeros(side, HOLDERS, values)
 
     def units(self, side: Side) -> Floats:
         contrasts = self.variables.design.contrasts

@@ -8,7 +8,6 @@ from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.record import FEWEST_ANONYMOUS
 from fdid_polars.estimate.cells import Cells
 from fdid_polars.estimate.layout import Layout
-from fdid_polars.estimate.moments import holders
 
 
 def values_to_count(layout: Layout) -> tuple[tuple[int, float], ...]:
@@ -27,8 +26,9 @@ def unnamed_levels(cells: Cells) -> Mask:
     is_dummy = [one.code is not None for one in cells.layout.columns.regressors]
     unnamed = withheld_regressors(cells) & np.array(is_dummy, dtype=bool)
     fewest = max(cells.layout.options.min_cell or 0, FEWEST_ANONYMOUS)
+    holders = _holders(cells)
     for place in np.flatnonzero(is_dummy).tolist():
-        unnamed[place] |= _holders(cells, place).sum(axis=0).max() < fewest
+        unnamed[place] |= holders[place, 1].sum(axis=0).max() < fewest
     return np.asarray(unnamed)
 
 
@@ -47,13 +47,14 @@ def withheld_regressors(cells: Cells) -> Mask:
     withheld = np.zeros(len(regressors), dtype=bool)
     if not layout.options.min_cell:
         return withheld
+    holders = _holders(cells)
     for place, regressor in enumerate(regressors):
         if regressor.code is None:
-            low, high = (_holders(cells, place, end) for end in _ends(layout, place))
+            low, high = (holders[place, end] for end in _ends(layout, place))
             has_two_values = (low + high == _units(cells)).all()
             withheld[place] = has_two_values and (_is_small(cells, low) or _is_small(cells, high))
     for places in _dummies_by_covariate(layout):
-        counts = {place: _holders(cells, place) for place in places}
+        counts = {place: holders[place, 1] for place in places}
         shown = [one for one in places if counts[one].any() and not _is_small(cells, counts[one])]
         shown.sort(key=lambda place: -counts[place].sum())
         # What the levels that are shown leave of the whole is a count too.
@@ -66,8 +67,9 @@ def withheld_regressors(cells: Cells) -> Mask:
 def with_small_base(cells: Cells) -> Mask:
     """By regressor, the dummies whose coefficient is measured from a level under ``min_cell``."""
     found = np.zeros(len(cells.layout.columns.regressors), dtype=bool)
+    holders = _holders(cells)
     for places in _dummies_by_covariate(cells.layout):
-        base = _units(cells) - sum(_holders(cells, place) for place in places)
+        base = _units(cells) - sum(holders[place, 1] for place in places)
         found[places] = _is_small(cells, base.sum(axis=0))
     return found
 
@@ -88,9 +90,11 @@ def _ends(layout: Layout, place: int) -> tuple[float, float]:
     )
 
 
-def _holders(cells: Cells, place: int, value: float = 1.0) -> Floats:
-    """By side and cell, like ``_units``."""
-    return np.array([cells.sums.total(side, holders(place, value)) for side in cells.design.sides])
+def _holders(cells: Cells) -> dict[tuple[int, float], Floats]:
+    """For each of the ``values_to_count``, its holders by side and cell, like ``_units``."""
+    values = values_to_count(cells.layout)
+    counts = np.array([cells.sums.holders(side, len(values)) for side in cells.design.sides])
+    return {value: counts[..., number] for number, value in enumerate(values)}
 
 
 def _units(cells: Cells) -> Floats:

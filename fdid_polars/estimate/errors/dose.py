@@ -11,6 +11,7 @@ from fdid_polars.base.arrays import Floats
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import argument
 from fdid_polars.design.sides import Wave
+from fdid_polars.estimate.cells import Cells
 from fdid_polars.estimate.tallies import CurveSums
 from fdid_polars.steps.columns import Column, added_up, indicator, inverse, is_zero
 from fdid_polars.steps.scoring import Draws, Inner, Product
@@ -19,6 +20,13 @@ _PLENTY = 100
 """From this effective number of draws on, uneven noise among them does little harm."""
 _NOISIER = 2.5
 """As a ratio of variances."""
+_MANY_UNITS = 100_000
+
+
+def may_matter(cells: Cells) -> bool:
+    """Among very many unclustered units, the jackknife's own shares give about the same df."""
+    is_large = cells.treated.min() > _MANY_UNITS and cells.layout.options.cluster is None
+    return cells.layout.dose is None and not is_large
 
 
 def dose_layer(wave: Wave) -> str:

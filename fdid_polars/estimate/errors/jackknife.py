@@ -36,7 +36,7 @@ class Jackknife(Errors, name="jackknife"):
         self._sides = self.cells.design.sides
         self._is_own = self.cells.layout.options.errors == "jackknife"
         self.averaged_terms = [share_layer(side) for side in self._sides]
-        self._has_dose, self._has_leverage = self.cells.layout.dose is None, _has_leverage(setting)
+        self._has_dose, self._has_leverage = dose.may_matter(self.cells), _has_leverage(setting)
         if self._has_dose:
             self.averaged_terms += map(dose.dose_layer, self.cells.design.waves)
         if self._has_leverage:
