@@ -6,6 +6,7 @@ The public interface is what this module lists, with ``lazy`` and ``simulate``. 
 from fdid_polars import lazy, simulate
 from fdid_polars import namespace as _namespace  # noqa: F401  (adds frame.fdid)
 from fdid_polars.api.comparison import Comparison, compare
+from fdid_polars.api.difference import difference
 from fdid_polars.api.fitting import event_study
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.result_output import save_chart
@@ -49,6 +50,7 @@ __all__ = [
     "anticipation_band",
     "combined_band",
     "compare",
+    "difference",
     "drift_band",
     "event_study",
     "fixed_band",

@@ -108,7 +108,7 @@ def _flattened(
 
 
 class Comparison:
-    """Made by ``compare``. It sets studies side by side, and does not test their difference."""
+    """Made by ``compare``. It sets studies side by side; ``difference`` tests a gap."""
 
     def __init__(self, _members: dict[str, _Member], _alpha: float) -> None:
         self._members, self._alpha = _members, _alpha

@@ -12,7 +12,7 @@ from fdid_polars.base.phrases import argument
 from fdid_polars.base.record import Record
 
 
-def with_labels(record: Record, labels: Mapping[str, str]) -> Record:
+def check_labels(labels: Mapping[str, str]) -> None:
     is_text = isinstance(labels, Mapping) and all(
         isinstance(text, str) and text.strip() for pair in labels.items() for text in pair
     )
@@ -21,6 +21,10 @@ def with_labels(record: Record, labels: Mapping[str, str]) -> Record:
             f"{argument('labels')} must give column names their text, as in "
             f"{{'ln_w': 'Log wages'}}; got {labels!r}."
         )
+
+
+def with_labels(record: Record, labels: Mapping[str, str]) -> Record:
+    check_labels(labels)
     merged = {**(record.settings.get("labels") or {}), **labels}
     cohorts = [replace(one, record=with_labels(one.record, labels)) for one in record.cohorts]
     return replace(record, settings={**record.settings, "labels": merged}, cohorts=tuple(cohorts))

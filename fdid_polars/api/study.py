@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from numbers import Integral
@@ -14,6 +14,7 @@ import polars as pl
 
 from fdid_polars.api import storage
 from fdid_polars.api.descriptions import with_counts, with_labels
+from fdid_polars.api.draws import DerivedDraws, PanelDraws
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.study_output import StudyOutput
 from fdid_polars.api.study_summaries import StudySummaries
@@ -28,16 +29,15 @@ from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.importing.arrays import record_from_arrays
 from fdid_polars.importing.models import record_from_model
 from fdid_polars.importing.tables import matched_covariance, read_numbers, stated_df
-from fdid_polars.inference import bands, cropping, tables
+from fdid_polars.inference import bands, tables
 from fdid_polars.inference.analysis import VERDICTS, Analysis, Which
 from fdid_polars.inference.bands import Band
 from fdid_polars.inference.curve import Curve, InfMethod, Interpolation, Method, SupMethod
+from fdid_polars.inference.derived import binning, cropping, history, rescaling
 from fdid_polars.inference.distributions import check_alpha
 from fdid_polars.inference.reference import NO_BAND, ReferenceBand
 from fdid_polars.io.codings import names_period
 from fdid_polars.io.periods import period_label
-
-_PanelDraws = Callable[[int | None, int, int], Floats]
 
 
 class EventStudy(StudySummaries, StudyOutput):
@@ -49,7 +49,7 @@ class EventStudy(StudySummaries, StudyOutput):
     """
 
     def __init__(
-        self, _record: Record, _draws: _PanelDraws | None = None, _cohort: int | None = None
+        self, _record: Record, _draws: PanelDraws | None = None, _cohort: int | None = None
     ) -> None:
         self._record, self._draws, self._cohort = _record, _draws, _cohort
         self._resampler = None if _draws is None else cache(partial(_draws, _cohort))
@@ -336,6 +336,11 @@ class EventStudy(StudySummaries, StudyOutput):
                 f"{argument('estimator', estimator)} has no covariate paths: they are coefficients "
                 f"of the regression of {argument('estimator', 'fwl')}. See balance_table()."
             )
+        if history.is_binned(self._record) or history.is_difference(self._record):
+            raise ArgumentError(
+                "A binned study or a difference has no covariate paths; take them from the study "
+                "that it was made from."
+            )
         if not self._record.paths:
             raise ArgumentError("This study has no covariates; fit it with covariates=[...].")
         return tables.covariate_paths(self._record, alpha)
@@ -346,16 +351,112 @@ class EventStudy(StudySummaries, StudyOutput):
         Each cohort's rows are for its first cell after treatment; those without a cohort are their
         average. The weighted columns are null for an estimator without propensity weights.
         """
+        if history.is_difference(self._record):
+            raise ArgumentError("A difference has no covariate balance; see that of each study.")
         if not self._record.balance:
             fix = "again" if self._record.settings.get("covariates") else "with covariates=[...]"
             raise ArgumentError(f"This study holds no covariate balance; fit the panel {fix}.")
         return tables.balance(self._record)
 
+    def means(self) -> pl.DataFrame:
+        """The treated units' mean outcome, and what it would have been without treatment.
+
+        Both are in the outcome's units, also for a study in percent, and are averaged over
+        cohorts like the effect. Imported studies and differences have none.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``event_time``, ``treated`` and ``counterfactual``. With ``switching``, also
+            ``treatment_change``: the mean distance of the treatment from its first value, in the
+            direction in which it left. With one start date, also ``period``.
+
+        Examples
+        --------
+        >>> import fdid_polars as fd
+        >>> panel = fd.simulate.StaggeredDesign().panel(units=500)
+        >>> study = fd.event_study(
+        ...     panel, outcome="y", unit="unit", time="time", first_treated="first_treated"
+        ... )
+        >>> means = study.means()
+        >>> np.allclose(means["treated"] - means["counterfactual"], study.estimate)
+        True
+        """
+        return tables.means(self._record, self._means())
+
     def between(self, lo: float, hi: float) -> EventStudy:
-        """The same study, cropped to these event times and the reference. Every cohort stays."""
+        """The same study, cropped to a range of event times and the reference.
+
+        No estimate changes. A cohort stays if it has any estimate in the range, and the counts
+        become those of what enters the estimates that are left.
+
+        Parameters
+        ----------
+        lo, hi : float
+            The first and the last event time to keep. One must lie after the reference.
+
+        Returns
+        -------
+        EventStudy
+
+        Examples
+        --------
+        >>> study = EventStudy.from_estimates([-3, -2, 0, 1], [0.2, 0.1, 1.0, 2.0], np.eye(4))
+        >>> study.between(-2, 0).estimate.tolist()
+        [0.1, 0.0, 1.0]
+        """
         cropping.check_range(self._record, lo, hi)
-        draws = self._draws and partial(_cropped_draws, self._draws, self._record, lo, hi)
-        return EventStudy(cropping.cropped(self._record, lo, hi), draws, self._cohort)
+        return self._derived(cropping.cropped(self._record, lo, hi))
+
+    def binned(self, bins: Iterable[tuple[float, float]]) -> EventStudy:
+        """The study of the estimates' means within bins, each placed at its midpoint.
+
+        It keeps the whole covariance and the few-cluster errors, so it has bands and both
+        verdicts. Its averages weight the bins equally, and it has no overall effect.
+
+        Parameters
+        ----------
+        bins : list of (lo, hi)
+            Ranges of event times, ends included; ``-inf`` and ``inf`` are open ends. None may
+            overlap another, hold the reference period, or cross the start of treatment. Event
+            times in no bin are left out.
+
+        Returns
+        -------
+        EventStudy
+
+        Examples
+        --------
+        >>> study = EventStudy.from_estimates([-3, -2, 0, 1], [0.5, 0.0, 1.0, 2.0], np.eye(4))
+        >>> binned = study.binned([(-3, -2), (0, 1)])
+        >>> binned.event_time.tolist(), binned.estimate.tolist()
+        ([-2.5, -1.0, 0.5], [0.25, 0.0, 1.5])
+        """
+        return self._derived(binning.binned(self._record, binning.checked_bins(self._record, bins)))
+
+    def rescaled(self, factor: float, outcome: str | None = None) -> EventStudy:
+        """The same study in other units: every estimate and error times a number.
+
+        Parameters
+        ----------
+        factor : float
+            Any finite number but 0, such as 100 for a share in percentage points.
+        outcome : str, optional
+            The outcome's name in the new units.
+
+        Returns
+        -------
+        EventStudy
+            Its means are rescaled too, unless the study is in percent.
+
+        Examples
+        --------
+        >>> study = EventStudy.from_estimates([0], [0.25], [[0.0625]])
+        >>> study.rescaled(100, outcome="Percentage points").std_error.tolist()
+        [0.0, 25.0]
+        """
+        rescaling.check_rescaling(self._record, factor, outcome)
+        return self._derived(rescaling.rescaled(self._record, float(factor), outcome))
 
     def labelled(self, labels: Mapping[str, str]) -> EventStudy:
         """The same study, with readable names for columns in all its text.
@@ -510,21 +611,24 @@ class EventStudy(StudySummaries, StudyOutput):
         emit(analysis.own_notices)
         return HonestResult(study, analysis)
 
+    def _shareable(self) -> EventStudy:
+        """For files, which travel: without what gives away the values of a few units."""
+        return EventStudy(self._record.shareable(), self._draws, self._cohort)
+
+    def _derived(self, record: Record) -> EventStudy:
+        draws = self._draws and DerivedDraws(self._draws, self._record, record)
+        return EventStudy(record, draws, self._cohort)
+
     def _curve(self, interpolation: str) -> Curve:
         if interpolation not in self._curves:
             self._curves[interpolation] = Curve(self._record, interpolation, self._resampler)
         return self._curves[interpolation]
 
     def _require_cohorts(self) -> None:
+        if history.is_difference(self._record):
+            raise ArgumentError("A difference has no cohorts of its own; see those of each study.")
         if not self._record.cohorts:
             raise ArgumentError(
                 "This study has no cohorts: it is one cohort, or was built from estimates. "
                 "Use tidy(), or fit a panel with event_study."
             )
-
-
-def _cropped_draws(
-    draws: _PanelDraws, whole: Record, lo: float, hi: float, cohort: int | None, *how: int
-) -> Floats:
-    drawn = whole if cohort is None or not whole.cohorts else whole.cohorts[cohort].record
-    return draws(cohort, *how)[cropping.kept_times(drawn, lo, hi)]

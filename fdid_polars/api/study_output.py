@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from fdid_polars.api.result_output import save_chart
+from fdid_polars.base.errors import DesignError
 from fdid_polars.base.files import PathLike, Saved, located
 from fdid_polars.base.notices import emit
-from fdid_polars.base.record import Record
+from fdid_polars.base.record import Means, Record
 from fdid_polars.base.storage_options import StorageOptionsLike
 from fdid_polars.inference.curve import Curve
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.digest import Column, robustness
 from fdid_polars.inference.distributions import check_alpha
 from fdid_polars.inference.robust.intervals import Over, Restriction
@@ -30,6 +32,7 @@ from fdid_polars.present.charts.frame import (
 )
 from fdid_polars.present.tables import export, layout
 from fdid_polars.present.words.caption import study_caption
+from fdid_polars.present.words.study import is_imported
 
 if TYPE_CHECKING:
     import altair as alt
@@ -149,6 +152,41 @@ class StudyOutput(ABC):
         """
         return save_chart(self.chart(title, **options), path, storage_options=storage_options)
 
+    def means_chart(
+        self,
+        title: Words = None,
+        *,
+        calendar: bool = False,
+        subtitle: Words = None,
+        note: Words = None,
+        x_title: Words = None,
+        y_title: Words = None,
+        style: Style = "screen",
+        width: int = WIDTH,
+        height: int = HEIGHT,
+    ) -> alt.LayerChart:
+        """The treated units' mean outcome beside its counterfactual, as in ``means()``.
+
+        Parameters
+        ----------
+        title, subtitle, note, x_title, y_title : str or False, optional
+            Your own words, or False for none.
+        calendar : bool, default False
+            Label the axis with periods. It needs one start date.
+        style : {'screen', 'print'}, default 'screen'
+            'print' is black and white at a journal's column width, without title and subtitle.
+        width, height : int
+            Of the plotting area, in pixels; in a PDF, points.
+
+        Returns
+        -------
+        altair.LayerChart
+        """
+        from fdid_polars.present.charts.means import means_chart
+
+        frame = Frame(title, subtitle, note, x_title, y_title, style, width, height, calendar)
+        return means_chart(self._record, self._means(), frame)
+
     def robust_chart(
         self,
         kind: Restriction = "relative_magnitudes",
@@ -190,6 +228,11 @@ class StudyOutput(ABC):
         from fdid_polars.present.charts.balance import balance_chart
 
         self.balance_table()  # It says why, if there is none.
+        if not display.has_average_balance(record := self._record.shareable()):
+            raise DesignError(
+                "So few units stand behind the covariates' means that a chart would give their "
+                "values away. balance_table() has them."
+            )
         frame = Frame(
             title,
             subtitle,
@@ -200,7 +243,7 @@ class StudyOutput(ABC):
             width,
             HEIGHT if height is None else height,
         )
-        return balance_chart(self._record, frame, fit_height=height is None)
+        return balance_chart(record, frame, fit_height=height is None)
 
     def covariance_chart(
         self,
@@ -219,6 +262,20 @@ class StudyOutput(ABC):
 
         frame = Frame(title, subtitle, note, x_title, y_title, style, size, size)
         return covariance_chart(self._curve("spline"), correlation, frame)
+
+    def _means(self) -> Means:
+        if self._record.means is not None:
+            return self._record.means
+        if history.is_difference(self._record):
+            raise DesignError("A difference has no means of its own; see those of each study.")
+        if is_imported(self._record):
+            raise DesignError(
+                "Imported estimates hold no means of the outcome. Fit the panel with event_study."
+            )
+        raise DesignError(
+            "This study holds no means: it was saved by an earlier release, or they rest on so few "
+            "units that a saved study leaves them out. Fit the panel again."
+        )
 
     def __repr__(self) -> str:
         return display.study_text(self._record)

@@ -27,10 +27,40 @@ class StudySummaries(ABC):
     @abstractmethod
     def _curve(self, interpolation: str) -> Curve: ...
 
-    def average(self, lo: float, hi: float, alpha: float = 0.05) -> Average:
-        """The mean of the estimates from ``lo`` to ``hi``, without the reference period."""
+    def average(
+        self,
+        lo: float,
+        hi: float,
+        alpha: float = 0.05,
+        *,
+        against: tuple[float, float] | None = None,
+    ) -> Average:
+        """The mean of the estimates over a range of event times, with its interval.
+
+        Parameters
+        ----------
+        lo, hi : float
+            The first and the last event time. The reference period is left out.
+        alpha : float, default 0.05
+            One less the level of the interval.
+        against : (lo, hi), optional
+            Earlier event times whose mean is subtracted. The reference period counts among them,
+            with its estimate of 0. All later less all earlier periods is the usual two-period
+            difference in differences.
+
+        Returns
+        -------
+        Average
+
+        Examples
+        --------
+        >>> from fdid_polars import EventStudy
+        >>> study = EventStudy.from_estimates([-2, 0], [0.5, 1.0], [[0.04, 0.0], [0.0, 0.09]])
+        >>> study.average(0, 0).estimate, study.average(0, 0, against=(-2, -1)).estimate
+        (1.0, 0.75)
+        """
         check_alpha(alpha)
-        return averages.plain_average(self._curve("spline"), lo, hi, alpha)
+        return averages.plain_average(self._curve("spline"), lo, hi, alpha, against)
 
     def overall_effect(self, alpha: float = 0.05) -> Average:
         """The mean over all treated cells from event time 0 on, by treated weight.

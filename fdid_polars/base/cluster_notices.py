@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from fdid_polars.base.arrays import Floats
@@ -15,15 +17,17 @@ ONE_CLUSTER = 1.1
 TOO_SMALL = "standard errors are too small and bands too narrow"
 
 
-def few_notices(small: SmallSample | None, event_time: Floats, errors: str) -> list[Notice]:
-    """``errors`` is the study's own kind."""
+def few_notices(
+    small: SmallSample | None, event_time: Floats, errors: str, exact: bool = True
+) -> list[Notice]:
+    """``errors`` is the study's own kind. Unless ``exact``, its plain counts are upper bounds."""
     if small is None or errors == "pooled":
         return []
     sides = {
         "treated": (small.n_treated, small.treated),
         "control": (small.n_controls, small.controls),
     }
-    describe = _for_sandwich if errors == "sandwich" else _for_jackknife
+    describe = partial(_for_sandwich, exact=exact) if errors == "sandwich" else _for_jackknife
     texts = [
         text
         for side, (count, effective) in sides.items()
@@ -40,17 +44,18 @@ def few_notices(small: SmallSample | None, event_time: Floats, errors: str) -> l
 
 
 def _for_sandwich(
-    noun: str, count: int | None, effective: Floats, event_time: Floats
+    noun: str, count: int | None, effective: Floats, event_time: Floats, exact: bool
 ) -> str | None:
     thin = effective < FEW_CLUSTERS - 0.05
     consequence = f"with fewer than about {FEW_CLUSTERS}, {TOO_SMALL}."
     if not thin.any():
         return None
     if count is not None and count < FEW_CLUSTERS:
-        return f"Only {counted(count, noun)}: {consequence}"
+        return f"{'Only' if exact else 'At most'} {counted(count, noun)}: {consequence}"
     if count is not None and thin.sum() == len(thin) - 1:
+        clusters = f"{count:,} {noun}s" if exact else f"{noun}s"
         return (
-            f"The {count:,} {noun}s weigh unevenly, or are seen in part, and count as an effective "
+            f"The {clusters} weigh unevenly, or are seen in part, and count as an effective "
             f"{np.nanmin(effective):.1f}: {consequence}"
         )
     return (

@@ -28,14 +28,14 @@ def margin(value: float, up: bool) -> str:
     return figure((math.floor(value / step) + up) * step)
 
 
-def interval(alpha: float, lower: float, upper: float) -> str:
+def interval(alpha: float, lower: float, upper: float, symbol: str = "") -> str:
     """With more than three digits only where the ends would otherwise read the same."""
     ends = figure(lower), figure(upper)
     for digits in range(4, 16):
         if ends[0] != ends[1] or lower == upper:
             break
         ends = f"{lower:.{digits}g}", f"{upper:.{digits}g}"
-    return f"{percent(1 - alpha)} interval {ends[0]} to {ends[1]}"
+    return f"{percent(1 - alpha)} interval {ends[0]}{symbol} to {ends[1]}{symbol}"
 
 
 def event_times(start: float, end: float) -> str:

@@ -21,7 +21,7 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a later release adds a flag.
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # Also "-5,2" and "-1e-3".
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # Also "-5,2" and "-1e-3".
 
     def error(self, message: str) -> NoReturn:
         message = re.sub(r"(?<=\w=)[^\s']+", HIDDEN, message)  # A stray KEY=VALUE may be a secret.

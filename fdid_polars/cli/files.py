@@ -12,6 +12,7 @@ from fdid_polars.api.result_output import save_chart, save_charts
 from fdid_polars.base.files import Location, Saved, write_atomically
 from fdid_polars.inference.digest import Digest, Robustness
 from fdid_polars.present.charts.frame import SMALL_HEIGHT, SMALL_WIDTH, Frame
+from fdid_polars.present.display import has_average_balance
 
 _CHART_FORMATS = ("html", "vl.json", "png", "svg", "pdf")
 
@@ -46,13 +47,13 @@ class Folder:
             result._write_report(self.path / "report.html", self.title, found, self.look),
             result.save_explorer(self.path / "explorer.html", self.title),
         ]
-        study, style = result.study, self.look.get("style", "screen")
+        study, style = result.study._shareable(), self.look.get("style", "screen")
         frame = Frame(None, None, None, None, None, style, SMALL_WIDTH, SMALL_HEIGHT)
         charts = {
             kind: robust_chart(study._record, one, frame)
             for kind, one in found.robust.items()
             if kind in asked and isinstance(one, Robustness)
         }
-        if study._record.balance:
+        if has_average_balance(study._record):
             charts["balance"] = study.balance_chart(style=style)
         return files + [save_chart(one, self.path / f"{name}.pdf") for name, one in charts.items()]

@@ -12,11 +12,11 @@ from fdid_polars.api.fitting import all_notices, fit_all
 from fdid_polars.api.result_output import save_chart
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.files import Location, Saved, write_csv
-from fdid_polars.cli.flags import add_between, cropped
+from fdid_polars.cli import flags as shared
 from fdid_polars.cli.output import finish, flag_of, given
 from fdid_polars.cli.places import place, storage_options
 from fdid_polars.present import display
-from fdid_polars.spec.options import ABOUT, DESIGN, Options
+from fdid_polars.spec.options import ABOUT, Options
 
 SUMMARY = "estimate an event study from a panel"
 EXAMPLES = (
@@ -56,7 +56,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
                 "--cross-sections", action="store_true", help="each period has other people"
             )
 
-    add_between(groups[DESIGN].add_argument)
+    after_fit = parser.add_argument_group("after the fit").add_argument
+    shared.add_summaries(after_fit)
+    shared.add_labels(after_fit)
 
 
 def run(flags: Namespace) -> None:
@@ -65,7 +67,11 @@ def run(flags: Namespace) -> None:
     if flags.window:
         options["window"] = _window(flags.window)
     settings = Options(**options)
-    studies = fit_all(flags.panel, None, settings)
+    shared.check_summaries(flags)
+    studies = {
+        name: {level: shared.derived(study, flags) for level, study in levels.items()}
+        for name, levels in fit_all(flags.panel, None, settings).items()
+    }
     out, several = place(flags.out or "", flags), len(settings.outcome) > 1
     files, texts = [], []
     values: dict[str, Any] = {}
@@ -73,7 +79,6 @@ def run(flags: Namespace) -> None:
         number = settings.outcome.index(name) + 1  # A skipped outcome does not move the others.
         folder = out / _folder(number, name) if several else out
         for rank, (level, study) in enumerate(levels.items(), 1):
-            study = cropped(study, flags)
             text = display.study_text(study._record, with_warnings=False)
             value = {**storage.encode(study._record), "std_error": study.std_error.tolist()}
             if settings.by is None:
@@ -83,7 +88,7 @@ def run(flags: Namespace) -> None:
                 values.setdefault(name, {})[str(level)] = value
             texts.append(text)
             if flags.out is not None:
-                files += _write_study(study, own)
+                files += _write_study(study._shareable(), own)
     output = values if several else values.popitem()[1]
     finish(flags, "\n\n".join(texts), output, all_notices(studies, settings), files)
 
@@ -109,6 +114,9 @@ def _write_study(study: EventStudy, folder: Location) -> list[Saved]:
         write_csv(folder / "sample.csv", study.sample),
         save_chart(study.chart(), folder / "event_study.html"),
     ]
+    if study._record.means is not None:
+        files.append(write_csv(folder / "means.csv", study.means()))
+        files.append(save_chart(study.means_chart(), folder / "means.html"))
     if study._record.paths:
         files.append(write_csv(folder / "covariates.csv", study.covariate_paths()))
     if study._record.balance:

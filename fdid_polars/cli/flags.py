@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, get_args
 
+from fdid_polars.api.descriptions import check_labels
 from fdid_polars.api.result import HonestResult
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.errors import ArgumentError
@@ -26,18 +28,34 @@ _TEXTS = ("subtitle", "note", "x_title", "y_title")
 _RANGE: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LO", "HI")}
 
 
-def add_between(flag: Callable[..., Any]) -> None:
-    flag("--between", **_RANGE, help="crop to these event times; every cohort stays")
+def add_summaries(flag: Callable[..., Any]) -> None:
+    """They apply in this order."""
+    flag("--between", **_RANGE, help="crop to these event times; no estimate changes")
+    flag(
+        "--binned",
+        type=float,
+        nargs="+",
+        metavar="LO HI",
+        help="average within these bins of event times, as in -5 -2 0 1 2 5",
+    )
+    flag(
+        "--rescaled",
+        nargs="+",
+        metavar=("FACTOR", "OUTCOME"),
+        help="multiply the estimates, and name the outcome in its new units",
+    )
 
 
 def add_labels(flag: Callable[..., Any]) -> None:
     flag("--labels", nargs="+", action="extend", metavar="COLUMN=TEXT", help="readable names")
 
 
-def add_ranges(parser: argparse.ArgumentParser) -> None:
+def add_ranges(parser: argparse.ArgumentParser, against: bool = False) -> None:
     flag = parser.add_argument_group("event times").add_argument
-    add_between(flag)
+    add_summaries(flag)
     flag("--over", **_RANGE, help="the range of all averages (default: every treated period)")
+    if against:
+        flag("--against", **_RANGE, help="also give the average less the mean over these times")
 
 
 def add_tests(parser: argparse.ArgumentParser, band: str | None) -> None:
@@ -74,16 +92,44 @@ def add_look(parser: argparse.ArgumentParser) -> None:
         flag(flag_of(name), action="store_true", help=purpose)
 
 
-def cropped(study: EventStudy, flags: Namespace) -> EventStudy:
-    return study.between(*flags.between) if flags.between else study
+def derived(study: EventStudy, flags: Namespace) -> EventStudy:
+    """Cropped, binned, rescaled and labelled, as far as the flags ask."""
+    if flags.between:
+        study = study.between(*flags.between)
+    if flags.binned:
+        study = study.binned(_bins(flags.binned))
+    if flags.rescaled:
+        study = study.rescaled(*_rescaling(flags.rescaled))
+    return study.labelled(_labels(flags.labels)) if flags.labels else study
 
 
-def labelled(study: EventStudy, flags: Namespace) -> EventStudy:
-    if not flags.labels:
-        return study
-    if bare := [pair for pair in flags.labels if "=" not in pair]:
+def check_summaries(flags: Namespace) -> None:
+    """What can be told before a long fit."""
+    for words, read in ((flags.binned, _bins), (flags.rescaled, _rescaling)):
+        if words:
+            read(words)
+    check_labels(_labels(flags.labels or []))
+
+
+def _bins(ends: list[float]) -> list[tuple[float, float]]:
+    if len(ends) % 2:
+        raise ArgumentError("--binned takes each bin's first and last event time, as in 0 1 2 5.")
+    return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+def _rescaling(words: list[str]) -> tuple[float, str | None]:
+    with suppress(ValueError):
+        if len(words) <= 2:
+            return float(words[0]), words[1] if len(words) == 2 else None
+    raise ArgumentError(
+        "--rescaled takes a number, and then perhaps a name, as in 100 'Percentage points'."
+    )
+
+
+def _labels(pairs: list[str]) -> dict[str, str]:
+    if bare := [pair for pair in pairs if "=" not in pair]:
         raise ArgumentError(f"--labels takes COLUMN=TEXT, as in 'ln_w=Log wages'; got {bare[0]!r}.")
-    return study.labelled(dict(pair.split("=", 1) for pair in flags.labels))
+    return dict(pair.split("=", 1) for pair in pairs)
 
 
 def honest_result(study: EventStudy, flags: Namespace) -> HonestResult:

@@ -38,7 +38,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flag("--df", type=float, help="degrees of freedom (default: normal quantiles)")
     for name in _COUNTS:
         flag(flag_of(name), type=int, metavar="N", help="for the table and the caption")
-    shared.add_ranges(parser)
+    shared.add_ranges(parser, against=True)
     shared.add_tests(parser, band="none")
     flag = parser.add_argument_group(
         "robust intervals", "Each prints its breakdown value too. Without M, bounds are chosen."
@@ -52,10 +52,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> None:
-    study = shared.labelled(shared.cropped(_study(flags), flags), flags)
+    study = shared.derived(_study(flags), flags)
     result = shared.honest_result(study, flags)
     asked = {kind: bounds or None for kind, bounds in given(flags, *RESTRICTIONS).items()}
-    found, files = digest(result._column(flags.over), asked, flags.out is not None), []
+    found = digest(result._column(flags.over), asked, flags.out is not None, flags.against)
+    files = []
     if flags.out is not None:
         look = shared.look(flags)
         folder = Folder(
@@ -70,9 +71,11 @@ def run(flags: Namespace) -> None:
 
 def digest_values(found: Digest) -> dict[str, Any]:
     """A figure that the design does not give is null, with its reason under ``unavailable``."""
-    record = found.column.curve.record
+    record = found.column.curve.record.shareable()
     names = ("average", "honest_average", "overall_effect", "pretrend_test")
     parts = {name: getattr(found, name) for name in names} | found.robust
+    if found.average_against is not None:
+        parts["average_against"] = found.average_against
     reasons = {name: command_text(one) for name, one in parts.items() if isinstance(one, FdidError)}
     return {
         **{name: None if name in reasons else _plain(one) for name, one in parts.items()},
@@ -84,7 +87,8 @@ def digest_values(found: Digest) -> dict[str, Any]:
 
 def _plain(part: Any) -> dict[str, Any]:
     if not isinstance(part, Robustness):
-        return {name: value for name, value in asdict(part).items() if name != "notices"}
+        hidden = {"notices", "_symbol", *["against"] * (getattr(part, "against", None) is None)}
+        return {name: value for name, value in asdict(part).items() if name not in hidden}
     return {
         **dict(zip(("start", "end"), part.ends, strict=True)),
         "breakdown": part.breakdown if isfinite(part.breakdown) else None,

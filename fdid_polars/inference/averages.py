@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fdid_polars.base import number_words
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.errors import ArgumentError, DesignError
-from fdid_polars.base.phrases import either
+from fdid_polars.base.phrases import argument, either
 from fdid_polars.base.record import Record, TreatedWeight
 from fdid_polars.inference import few_clusters
 from fdid_polars.inference.curve import Centres, Curve
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.distributions import Student
 from fdid_polars.inference.reference import ReferenceBand
 
@@ -35,6 +36,8 @@ class Average:
         Two-sided; None where the estimate has no variance.
     alpha : float
         One less the interval's level.
+    against : (float, float) or None
+        The earlier event times whose mean was subtracted, if any.
     """
 
     start: float
@@ -45,17 +48,21 @@ class Average:
     upper: float
     p_value: float | None
     alpha: float = field(default=0.05, kw_only=True)
+    against: tuple[float, float] | None = field(default=None, kw_only=True)
+    _symbol: str = field(default="", kw_only=True)
     _name: ClassVar[str] = "Average effect"
 
     def __repr__(self) -> str:
         when = number_words.event_times(self.start, self.end)
+        if self.against is not None:
+            when += f", less the mean {number_words.event_times(*self.against)}"
         return f"{self._name} {when}: {self._figures}."
 
     @property
     def _figures(self) -> str:
-        interval = number_words.interval(self.alpha, self.lower, self.upper)
+        interval = number_words.interval(self.alpha, self.lower, self.upper, self._symbol)
         p = "" if self.p_value is None else f", {number_words.p_value(self.p_value)}"
-        return f"{number_words.figure(self.estimate)} ({interval}{p})"
+        return f"{number_words.figure(self.estimate)}{self._symbol} ({interval}{p})"
 
 
 class _Overall(Average):
@@ -100,9 +107,28 @@ def checked_df(
     return df
 
 
-def plain_average(curve: Curve, lo: float, hi: float, alpha: float) -> Average:
+def plain_average(curve: Curve, lo: float, hi: float, alpha: float, against: Any = None) -> Average:
     inside = times_from(curve.record, lo, hi)
-    return _with_interval(curve, inside / inside.sum(), 0.0, (lo, hi), alpha)
+    weights = inside / inside.sum()
+    if against is None:
+        return _with_interval(curve, weights, 0.0, (lo, hi), alpha)
+    earlier = _earlier_times(curve.record, against, lo)
+    # The reference counts in the earlier mean with its estimate of 0, which has no noise.
+    weights -= (earlier & (curve.times != curve.reference)) / earlier.sum()
+    first, last = map(float, against)
+    return replace(_with_interval(curve, weights, 0.0, (lo, hi), alpha), against=(first, last))
+
+
+def _earlier_times(record: Record, against: Any, before: float) -> Mask:
+    ends, times = list(against) if np.iterable(against) else [], record.event_time
+    if len(ends) == 2 and all(isinstance(end, Real) for end in ends):
+        inside = (times >= ends[0]) & (times <= ends[1])
+        if inside.any() and times[0] <= ends[0] and ends[1] < before:
+            return np.asarray(inside)
+    raise ArgumentError(
+        f"{argument('against', against)} must be two event times, the lower first, from "
+        f"{times[0]:g} on and before {before:g}, where the average starts."
+    )
 
 
 def overall_effect(curve: Curve, alpha: float) -> Average:
@@ -156,6 +182,7 @@ def honest_average(
         float((most + reach).max()),
         p_value,
         alpha=alpha,
+        _symbol=history.symbol(curve.record),
     )
 
 
@@ -168,14 +195,18 @@ def _with_interval(
     reach = student.critical(alpha / 2) * error
     p_value = 2 * student.tail(abs(estimate) / error) if error else None
     start, end = map(float, ends)
-    return Average(
-        start, end, estimate, error, estimate - reach, estimate + reach, p_value, alpha=alpha
-    )
+    lower, upper, symbol = estimate - reach, estimate + reach, history.symbol(curve.record)
+    return Average(start, end, estimate, error, lower, upper, p_value, alpha=alpha, _symbol=symbol)
 
 
 def _treated_weight(record: Record) -> TreatedWeight:
     if record.treated_weight is not None:
         return record.treated_weight
+    if history.is_binned(record) or history.is_difference(record):
+        raise DesignError(
+            "The overall effect weights each period by its treated units, and a binned study or a "
+            "difference has no such weights. Take the average, which weights its estimates equally."
+        )
     if len(record.cohorts) == 1 and record.settings.get("weights") is None:
         counts = np.array(record.cohorts[0].treated, dtype=float)
         return TreatedWeight(counts, *np.zeros((2, len(counts), len(counts))))

@@ -96,6 +96,8 @@ class Digest:
     overall_effect: Average | FdidError
     pretrend_test: PretrendTest | FdidError
     robust: dict[str, Robustness | FdidError]
+    average_against: Average | None = None
+    """Less the mean over earlier event times, if that was asked for."""
 
     @property
     def notices(self) -> tuple[Notice, ...]:
@@ -132,7 +134,9 @@ def robustness(curve: Curve, kind: str, bounds: Any, over: Over, alpha: float) -
     )
 
 
-def digest(column: Column, asked: Mapping[str, Any], all_restrictions: bool) -> Digest:
+def digest(
+    column: Column, asked: Mapping[str, Any], all_restrictions: bool, against: Any = None
+) -> Digest:
     """``asked`` maps restrictions to their bounds, or to None for round ones. Those must work."""
     curve, alpha = column.curve, column.alpha
     robust: dict[str, Robustness | FdidError] = {}
@@ -154,6 +158,7 @@ def digest(column: Column, asked: Mapping[str, Any], all_restrictions: bool) -> 
         column.overall_effect(),
         column.pretrend_test(),
         robust,
+        against and averages.plain_average(curve, *column.ends, alpha, against),
     )
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.number_words import figure
 from fdid_polars.inference.curve import Curve
 from fdid_polars.inference.distributions import Student
 from fdid_polars.inference.reference.shape import DRIFT_BAND, Line, Shape
@@ -38,9 +37,9 @@ def escape_notices(shape: Shape) -> list[Notice]:
     if not (leaves := times[(carried_on < low) | (carried_on > high)]).size:
         return []
     text = (
-        f"The estimates drift by {figure(slope)} a period before treatment. Carried on, that alone "
-        f"leaves the reference band at event time {leaves[0]:g}, so an effect found from then on "
-        f"may be this drift, even if the band is validated. {DRIFT_BAND} allows for it."
+        f"The estimates drift by {shape.amount(slope)} a period before treatment. Carried on, that "
+        f"alone leaves the reference band at event time {leaves[0]:g}, so an effect found from "
+        f"then on may be this drift, even if the band is validated. {DRIFT_BAND} allows for it."
     )
     return [Notice("drift_leaves_band", text)]
 

@@ -40,6 +40,21 @@ def effective_df(small: SmallSample, weights: Floats) -> float:
     return 0.0 if (parts @ one_cluster(small) > 0.5).any() else _least_df(parts, small.df)
 
 
+def effective_counts(small: SmallSample, weights: Floats) -> tuple[float, float]:
+    """At least so many treated and control clusters inform one combination of the estimates.
+
+    1 / sqrt(n) is the norm of the clusters' shares, so it is at most the mean over event times.
+    """
+    inside = weights != 0
+    sides = np.array([small.treated[inside], small.controls[inside]])
+    if effective_df(small, weights) == 0 or not len(parts := _noise_parts(small, weights)):
+        treated, controls = sides.min(axis=1)
+    else:
+        norms = np.where(sides > 0, sides, np.inf) ** -0.5 @ parts[0, inside]
+        treated, controls = np.where(norms > 0, norms, np.inf) ** -2.0
+    return float(treated), float(controls)
+
+
 def one_sided_df(small: SmallSample, df: float, weights: Floats) -> float:
     """At most those of the smaller side alone (Hsu 1938).
 

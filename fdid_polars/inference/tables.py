@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.base.arrays import Floats
-from fdid_polars.base.record import CovariateBalance, Record, SampleCount
+from fdid_polars.base.record import CovariateBalance, Means, Record, SampleCount
 from fdid_polars.inference import few_clusters
 from fdid_polars.inference.bands import time_column
 from fdid_polars.inference.distributions import Student
@@ -76,6 +76,17 @@ def covariate_paths(record: Record, alpha: float) -> pl.DataFrame:
         )
         for path in record.paths
     )
+
+
+def means(record: Record, found: Means) -> pl.DataFrame:
+    columns = {
+        "event_time": time_column(record.event_time),
+        "treated": found.treated,
+        "counterfactual": found.counterfactual,
+    }
+    if found.treatment_change is not None:
+        columns["treatment_change"] = found.treatment_change
+    return with_calendar(pl.DataFrame(columns), record)
 
 
 def balance(record: Record) -> pl.DataFrame:

@@ -21,6 +21,10 @@ MORE = "details() gives the tests' p-values, other averages, and what the estima
 BASIS = "What this rests on"
 
 
+def intervals_note(record: Record) -> str:
+    return f"{INTERVALS} {names.units_note(record)}".strip()
+
+
 def study_text(record: Record, with_warnings: bool = True) -> str:
     return "\n".join(
         [
@@ -28,7 +32,7 @@ def study_text(record: Record, with_warnings: bool = True) -> str:
             wrapped(" ".join(study.basis(record))),
             "",
             _text_table(estimates(record)),
-            INTERVALS,
+            intervals_note(record),
             *section("Warnings", record.warnings if with_warnings else ()),
         ]
     )
@@ -59,7 +63,7 @@ def details_text(analysis: Analysis, found: Digest, reason: summaries.Reason = s
 
 
 def digest_text(found: Digest, reason: summaries.Reason) -> str:
-    record = found.column.curve.record
+    record = found.column.curve.record.shareable()  # The command's output goes into logs.
     lines = section("In one number", summaries.single_numbers(found, reason))
     for kind, one in found.robust.items():
         if isinstance(one, FdidError):
@@ -67,7 +71,7 @@ def digest_text(found: Digest, reason: summaries.Reason) -> str:
         else:
             lines += section(summaries.restriction(kind), summaries.robustness(record, one))
             lines.append(textwrap.indent(_text_table(one.table), "    "))
-    if record.balance:
+    if has_average_balance(record):
         lines += section("Covariate balance", [summaries.balance_basis(record)])
         lines.append(textwrap.indent(_text_table(average_balance(record)), "    "))
     return "\n".join(lines)
@@ -84,6 +88,10 @@ def result_heading(analysis: Analysis) -> str:
 
 def estimates(record: Record) -> pl.DataFrame:
     return tables.with_calendar(tables.estimates(record, 0.05), record)
+
+
+def has_average_balance(record: Record) -> bool:
+    return any(row.cohort is None for row in record.balance)
 
 
 def labelled_balance(record: Record) -> pl.DataFrame:
@@ -107,12 +115,17 @@ def wrapped(text: str, first: str = "", rest: str = "") -> str:
 
 def cells(table: pl.DataFrame, most: int | None) -> list[list[str]]:
     def cell(value: object) -> str:
-        return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+        return "" if value is None else _figure(value) if isinstance(value, float) else str(value)
 
     rows = [[cell(value) for value in row] for row in table.rows()]
     if most is not None and len(rows) > most:
         rows[most // 2 : -(most // 2)] = [["..."] * table.width]
     return rows
+
+
+def _figure(value: float) -> str:
+    """Four digits, and no exponent for an amount such as yearly earnings."""
+    return f"{value:.0f}" if 9999.5 <= abs(value) < 1e10 else f"{value:.4g}"
 
 
 def section(title: str, lines: Sequence[str]) -> list[str]:

@@ -19,7 +19,7 @@ def study_html(record: Record) -> str:
         f"<div><h3>{escape(study.heading(record))}</h3>"
         f"{paragraphs([' '.join(study.basis(record))])}"
         f"{table(display.estimates(record), display.MOST_ROWS)}"
-        f"<p>{display.INTERVALS}</p>{warnings(record.warnings)}</div>"
+        f"<p>{display.intervals_note(record)}</p>{warnings(record.warnings)}</div>"
     )
 
 

@@ -1,4 +1,4 @@
-"""study.between keeps every estimate, cohort and method."""
+"""study.between keeps every estimate and method, and counts what is left."""
 
 import numpy as np
 import polars as pl
@@ -7,7 +7,7 @@ from pytest import approx
 
 import fdid_polars as fd
 from tests.estimates import smooth_study
-from tests.panels import assert_same, clean_panel, fit
+from tests.panels import FIXTURES, assert_same, clean_panel, codes, fit
 
 
 @pytest.mark.parametrize("errors", ["sandwich", "jackknife"])
@@ -37,12 +37,73 @@ def test_the_multiplier_bootstrap_survives_crops_and_cohorts(panel):
     assert value(whole.between(-4, 3).cohort(2004).between(-3, 2)) == expected
 
 
-def test_no_cohort_leaves(panel):
+def test_a_cohort_with_an_estimate_in_the_range_stays(panel):
     whole = fit(panel, window="all")
     crop = whole.between(-4, 4)
     assert crop.cohorts == (2004, 2006) and crop.n_units == 60
     assert crop.tidy().equals(whole.tidy().filter(pl.col("event_time") >= -4))
     assert crop.sample.filter(status="used").equals(whole.sample.filter(status="used"))
+
+
+def entering(panel, lo, hi):
+    """The cohorts and rows in any cell from lo to hi, against not-yet-treated controls."""
+    starts = dict(panel.select("id", pl.col("start").replace(0, 9999)).rows())
+    seen, cohorts, rows = set(panel.select("id", "year").rows()), set(), set()
+    for cohort in set(starts.values()) - {9999}:
+        for year in set(range(cohort + lo, cohort + hi + 1)) - {cohort - 1}:
+            paired = [unit for unit in starts if {(unit, year), (unit, cohort - 1)} <= seen]
+            treated = [unit for unit in paired if starts[unit] == cohort]
+            controls = [unit for unit in paired if starts[unit] > max(year, cohort)]
+            if treated and controls:
+                cohorts.add(cohort)
+                rows |= {(unit, at) for unit in treated + controls for at in (year, cohort - 1)}
+    return tuple(sorted(cohorts)), rows
+
+
+@pytest.mark.parametrize("engine", ["streaming", "lazy"])
+def test_counts_are_of_what_enters_the_cropped_figures(engine, tmp_path):
+    panel = clean_panel(80, starts=(0, 2003, 2005, 2007)).sample(fraction=0.6, seed=3)
+    county = dict(panel.select("id", "county").rows())
+    whole = fit(panel, window="all", controls="not_yet", cluster="county", engine=engine)
+    loaded = fd.EventStudy.load(whole.save(tmp_path / "study.json"))
+    for lo, hi in [(-6, 5), (-2, 0), (0, 0), (1, 3), (2, 2), (4, 5), (-4, 1)]:
+        cohorts, rows = entering(panel, lo, hi)
+        units = {unit for unit, _ in rows}
+        for crop in (whole.between(lo, hi), loaded.between(lo - 1, hi + 1).between(lo, hi)):
+            assert crop.cohorts == cohorts
+            assert (crop.n_units, crop.n_observations) == (len(units), len(rows))
+            assert crop.n_clusters == len({county[unit] for unit in units})
+            assert crop.sample.filter(status="used")["units"].item() == len(units)
+            assert crop.sample.filter(status="left out")["units"].sum() == len(county) - len(units)
+
+
+def test_a_cohort_without_an_estimate_in_the_range_leaves():
+    panel = clean_panel(24, starts=(0, 0, 0, 0, 2003, 2003, 2005, 2005))
+    gone = (pl.col("start") == 2003) & (pl.col("year") > 2004)
+    whole = fit(panel.filter(~gone), window="all")
+    crop, alone = whole.between(2, 3), whole.cohort(2005).between(2, 3)
+    assert crop.cohorts == (2005,) and crop.n_units == 18
+    assert "Only 6 treated units" in " ".join(crop.warnings)
+    assert crop.means().equals(alone.means().drop("period"))
+    ours, theirs = (one.sup_band(method="multiplier") for one in (crop.cohort(2005), alone))
+    assert ours.critical_value == approx(theirs.critical_value)
+
+
+def test_a_count_of_clusters_that_a_crop_may_have_lowered_is_given_as_a_bound():
+    panel = clean_panel(36, starts=(2004, *[0] * 5)).filter(
+        (pl.col("id") != 6) | (pl.col("year") < 2006)
+    )
+    assert "At most 6 treated units" in codes(fit(panel).between(2, 3))["few_clusters"]
+
+
+def test_counts_without_ranges_stay_or_become_unknown(panel):
+    old = fd.EventStudy.load(FIXTURES / "study_v2_cohorts.json")
+    assert old.between(0, 0).n_observations == old.n_observations
+    crop = fit(panel, min_cell=5).between(0, 1)
+    assert (crop.n_units, crop.n_observations) == (
+        None,
+        None,
+    ) and "sample has" not in crop.caption()
 
 
 def test_the_reference_and_the_calendar_stay():

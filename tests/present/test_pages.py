@@ -28,7 +28,7 @@ def test_the_report_shows_every_figure_of_the_study(adjusted, tmp_path):
     assert {"Simultaneous band", "Equivalence test limits", "Validated"} <= set(page.texts)
     drawn = series(page.specs[0], "95% simultaneous band")
     assert drawn["upper"][-1] == pytest.approx(adjusted.tidy()["strict_upper"][-1])
-    assert len(page.specs) == 4
+    assert len(page.specs) == 5
 
 
 def test_the_papers_verdict_stands_beside_the_strict_one_only_where_they_differ(tmp_path):

@@ -74,7 +74,7 @@ def test_an_honest_table_has_counts_verdicts_and_no_band_before_treatment(adjust
     path = adjusted.save_table(tmp_path / "table.html", digits=4, over=(1, 2))
     rows = {label: cells for label, *cells in rows_of(path)}
     assert [rows[name] for name in ("Observations", "Units", "Clusters")] == [
-        ["480"],
+        ["400"],
         ["60"],
         ["23"],
     ]

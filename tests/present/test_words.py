@@ -72,7 +72,7 @@ def test_a_caption_has_estimator_sample_errors_and_bands(adjusted):
     for words in (
         "never-treated units",
         "adjusted for age and w by the doubly robust estimator",
-        "480 observations, 60 units and 23 clusters",
+        "400 observations, 60 units and 23 clusters",
         "Standard errors are clustered by county",
         "95% pointwise intervals",
         "95% simultaneous band",

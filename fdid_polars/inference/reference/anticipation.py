@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from fdid_polars.base.arrays import Floats
-from fdid_polars.base.number_words import figure
 from fdid_polars.inference.reference.band import ReferenceBand, check_margins
 from fdid_polars.inference.reference.registry import register
 from fdid_polars.inference.reference.shape import Line, Shape, margins_around
@@ -22,10 +21,11 @@ class Anticipation(Shape):
         return [Line(intercept=level, slope=np.zeros(len(times)))]
 
     def extent(self) -> str:
-        level = figure(self.centres.coefficients[0, 0])
+        level = self.amount(self.centres.coefficients[0, 0])
+        margins = margins_around(self.band.lower, self.band.upper, self.symbol)
         return (
-            f"{margins_around(self.band.lower, self.band.upper)} the mean estimate up to event "
-            f"time {self.end:g} ({level}), after which treatment may be anticipated"
+            f"{margins} the mean estimate up to event time {self.end:g} ({level}), after which "
+            "treatment may be anticipated"
         )
 
 
@@ -38,7 +38,7 @@ def anticipation_band(last_unaffected: float, lower: float, upper: float) -> Ref
     last_unaffected : float
         The last event time at which nobody reacts to the coming treatment.
     lower, upper : float
-        Distances from the centre, 0 or more, in the outcome's units.
+        Distances from the centre, 0 or more, in the estimates' units.
 
     Returns
     -------

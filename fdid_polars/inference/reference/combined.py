@@ -45,9 +45,9 @@ class Combined(Anticipation):
         return np.stack([~on_trend, on_trend], axis=-1).astype(float)
 
     def extent(self) -> str:
-        text = f"{super().extent()}, and around {the_trend(self.centres)}"
+        text = f"{super().extent()}, and around {the_trend(self)}"
         if self.may_switch:
-            further = margins_around(self.band.trend_lower, self.band.trend_upper)
+            further = margins_around(self.band.trend_lower, self.band.trend_upper, self.symbol)
             text += f", with further {further} the trend"
         return text
 

@@ -13,13 +13,14 @@ import numpy as np
 from fdid_polars.base.arrays import Floats, plain_number
 from fdid_polars.base.errors import ArgumentError, DesignError, check_choice
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.number_words import figure, margin
+from fdid_polars.base.number_words import margin
 from fdid_polars.base.phrases import argument
 from fdid_polars.inference import few_clusters
 from fdid_polars.inference.distributions import Student
 from fdid_polars.inference.reference.band import ReferenceBand, is_finite
 from fdid_polars.inference.reference.registry import register
 from fdid_polars.inference.reference.shape import FIXED_BAND, Line, Shape
+from fdid_polars.inference.reference.trend import the_trend
 
 Around = Literal["zero", "trend"]
 _THE_LARGEST = "the largest that the earlier periods cannot rule out"
@@ -103,10 +104,9 @@ class Drift(Shape):
         times = self.band.upper
         size = _THE_LARGEST if times == 1 else f"{times:g} times {_THE_LARGEST}"
         if self.largest_step is not None:
-            size = f"{figure(self.offsets(np.array([self.end + 1]))[1].item())} a period, {size}"
-        trend = (
-            f" from the pre-treatment trend ({figure(self.centres.coefficients[0, 1])} a period)"
-        )
+            step = self.offsets(np.array([self.end + 1]))[1].item()
+            size = f"{self.amount(step)} a period, {size}"
+        trend = f" from {the_trend(self)}"
         return f"a drift{trend * self._around_trend} of up to {size}"
 
     def headline(self, largest_margin: float | None) -> str:

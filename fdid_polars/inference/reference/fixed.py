@@ -46,7 +46,7 @@ class Fixed(Shape):
     def extent(self) -> str:
         if self.margins is None:
             return "fixed edges that vary over time"
-        return f"from {self.band.lower:.4g} to {self.band.upper:.4g}"
+        return f"from {self.band.lower:.4g}{self.symbol} to {self.band.upper:.4g}{self.symbol}"
 
     def notices(self) -> list[Notice]:
         times = self.curve.times[self.curve.is_post]

@@ -14,8 +14,10 @@ import numpy as np
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import ArgumentError
 from fdid_polars.base.notices import Notice
+from fdid_polars.base.number_words import figure
 from fdid_polars.base.phrases import either
 from fdid_polars.inference.curve import Centres, Curve
+from fdid_polars.inference.derived import history
 
 if TYPE_CHECKING:
     from fdid_polars.inference.reference.band import ReferenceBand
@@ -83,6 +85,11 @@ class Shape(ABC):
                 f"The band was trained on a study with reference period {source.reference:g}, and "
                 f"this one's is {curve.reference:g}; use studies with the same reference."
             )
+        if history.is_relative(source.record) != history.is_relative(curve.record):
+            raise ArgumentError(
+                "The band was trained on a study with another scale; fit both in percent, or "
+                "neither."
+            )
         weights = self.band._on(source, self.alpha).weights()
         unrelated = np.zeros((len(weights), 2, len(curve.times)))
         source = source.strict
@@ -148,6 +155,14 @@ class Shape(ABC):
         """Among the explorer's choices."""
         return self.kind
 
+    @property
+    def symbol(self) -> str:
+        """What follows an amount of the study's, such as '%'."""
+        return history.symbol(self.curve.record)
+
+    def amount(self, value: float) -> str:
+        return figure(value) + self.symbol
+
     @abstractmethod
     def extent(self) -> str:
         """Ends the sentence 'The reference band is the bias allowed for: ...'."""
@@ -159,7 +174,7 @@ class Shape(ABC):
     @property
     def margin_title(self) -> str:
         """For an axis of margins."""
-        return "Margin of the reference band"
+        return "Margin of the reference band" + f" ({self.symbol.strip()})" * bool(self.symbol)
 
     def facts(self) -> dict[str, Any]:
         """What ``to_dict`` says of this kind alone."""
@@ -170,10 +185,10 @@ class Shape(ABC):
         return []
 
 
-def margins_around(lower: Any, upper: Any) -> str:
+def margins_around(lower: Any, upper: Any, symbol: str = "") -> str:
     if lower == upper:
-        return f"margins of {lower:.4g} around"
-    return f"margins of {lower:.4g} below and {upper:.4g} above"
+        return f"margins of {lower:.4g}{symbol} around"
+    return f"margins of {lower:.4g}{symbol} below and {upper:.4g}{symbol} above"
 
 
 def _same(one: Curve, other: Curve) -> bool:

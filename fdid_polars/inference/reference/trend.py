@@ -8,8 +8,6 @@ import numpy as np
 
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import DesignError, check_choice
-from fdid_polars.base.number_words import figure
-from fdid_polars.inference.curve import Centres
 from fdid_polars.inference.reference.band import ReferenceBand, check_margins
 from fdid_polars.inference.reference.registry import register
 from fdid_polars.inference.reference.shape import FIXED_BAND, Line, Shape, margins_around
@@ -38,8 +36,8 @@ class Trend(Shape):
         return "least-squares trend" if self._by_least_squares else "trend"
 
     def extent(self) -> str:
-        margins = margins_around(self.band.lower, self.band.upper)
-        return f"{margins} {the_trend(self.centres)}" + " by least squares" * self._by_least_squares
+        margins = margins_around(self.band.lower, self.band.upper, self.symbol)
+        return f"{margins} {the_trend(self)}" + " by least squares" * self._by_least_squares
 
 
 @register(Trend)
@@ -49,7 +47,7 @@ def trend_band(lower: float, upper: float, *, slope: Slope = "mean") -> Referenc
     Parameters
     ----------
     lower, upper : float
-        Distances from the line, 0 or more, in the outcome's units.
+        Distances from the line, 0 or more, in the estimates' units.
     slope : {'mean', 'least_squares'}, default 'mean'
         'mean' is Fang and Liebl's, the mean of beta(s) / (s - r). It gives most weight to the
         period next to the reference, and can slope against the visible trend. 'least_squares'
@@ -81,8 +79,8 @@ def least_squares_slope(times: Floats, anchor: float, kind: str) -> Floats:
     return np.asarray(slope)
 
 
-def the_trend(centres: Centres) -> str:
-    return f"the pre-treatment trend ({figure(centres.coefficients[-1, 1])} a period)"
+def the_trend(shape: Shape) -> str:
+    return f"the pre-treatment trend ({shape.amount(shape.centres.coefficients[-1, 1])} a period)"
 
 
 def _distance_before(times: Floats, anchor: float, kind: str) -> Floats:

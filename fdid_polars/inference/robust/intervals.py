@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any, Literal, get_args
@@ -19,6 +19,7 @@ from fdid_polars.base.phrases import argument
 from fdid_polars.inference import few_clusters
 from fdid_polars.inference.averages import times_from, treated_range
 from fdid_polars.inference.curve import Curve
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.robust.relative_magnitudes import RelativeMagnitudes
 from fdid_polars.inference.robust.smoothness import Smoothness
 
@@ -62,13 +63,14 @@ class RobustInterval:
     lower: float
     upper: float
     notices: tuple[Notice, ...]
+    _symbol: str = field(default="", kw_only=True)
 
     def __repr__(self) -> str:
         return (
             f"Average effect {event_times(self.start, self.end)}, under "
             f"{self.kind.replace('_', ' ')} with M = {self.bound:.4g}: "
-            f"{interval(self.alpha, self.lower, self.upper)} (plain estimate "
-            f"{figure(self.estimate)})."
+            f"{interval(self.alpha, self.lower, self.upper, self._symbol)} (plain estimate "
+            f"{figure(self.estimate)}{self._symbol})."
         )
 
 
@@ -127,6 +129,7 @@ class RobustIntervals:
             lower,
             upper,
             self.notices,
+            _symbol=history.symbol(self._curve.record),
         )
 
     def table(self, bounds: Any) -> pl.DataFrame:

@@ -22,7 +22,7 @@ from fdid_polars.present.charts import legend
 from fdid_polars.present.charts.event import INTERVAL_TIPS, drawn_table, range_without_band
 from fdid_polars.present.charts.frame import Frame
 from fdid_polars.present.charts.plot import CHECKED, MEASURED, TESTED, Plot
-from fdid_polars.present.words import verdicts
+from fdid_polars.present.words import names, verdicts
 
 _FRAME = Frame(False, False, False, None, None, "screen", 760, 340)
 _SHOWN = {
@@ -136,8 +136,8 @@ def _controls(analysis: Analysis, found: dict[str, dict[str, Any]]) -> list[dict
     radio = {"input": "radio", "options": list(VERDICTS), "labels": labels}
     controls: list[tuple[str, Any, str, dict[str, Any]]] = [
         ("kind", kind, "Reference band", {"input": "select", "options": list(found)}),
-        ("lower", float(lower), "Lower margin", slider),
-        ("upper", float(upper), "Upper margin", slider),
+        ("lower", float(lower), f"Lower margin{names.axis_unit(analysis.curve.record)}", slider),
+        ("upper", float(upper), f"Upper margin{names.axis_unit(analysis.curve.record)}", slider),
         ("multiple", float(multiple), "Multiple of the earlier drift", multiples),
         ("date", date, "Last period before anticipation", {"input": "select", "options": dates}),
         ("verdict", analysis.shown(PUBLISHED), "Bands drawn", radio),

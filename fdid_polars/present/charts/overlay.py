@@ -15,6 +15,7 @@ from fdid_polars.base.phrases import argument
 from fdid_polars.base.record import Record
 from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.digest import Column
 from fdid_polars.present.charts import event, legend, style
 from fdid_polars.present.charts.frame import MUTED, Frame
@@ -26,10 +27,12 @@ _DASHES = ((1, 0), (5, 2), (1.5, 1.5), (6, 2, 1.5, 2))
 
 
 def by_outcome(columns: dict[str, Column]) -> list[dict[str, Column]]:
-    """Outcomes have their own units, so only studies of the same one can share an axis."""
-    groups: dict[str | None, dict[str, Column]] = {}
+    """Only studies of one outcome on one scale share an axis, and a difference has its own."""
+    groups: dict[object, dict[str, Column]] = {}
     for name, column in columns.items():
-        groups.setdefault(column.curve.record.outcome, {})[name] = column
+        record = column.curve.record
+        scale = history.is_relative(record), abs(history.factor(record))
+        groups.setdefault((record.outcome, scale, history.is_difference(record)), {})[name] = column
     return list(groups.values())
 
 

@@ -13,6 +13,7 @@ import polars as pl
 from fdid_polars.base.record import Record
 from fdid_polars.inference import tables
 from fdid_polars.inference.averages import treated_range
+from fdid_polars.inference.derived import history
 from fdid_polars.present.charts import legend, style
 from fdid_polars.present.charts.frame import INK, MUTED, REFERENCE, REFERENCE_EDGE, Frame
 from fdid_polars.present.charts.legend import Key
@@ -24,6 +25,13 @@ CHECKED, MEASURED, TESTED = "Band checked", "Drift measured", "Effect tested"
 
 Rows = pl.DataFrame | alt.Chart
 """A table, or in the explorer a chart whose transforms make one."""
+
+
+def treatment_start(record: Record) -> float:
+    """Halfway between the last period before treatment and the first after it."""
+    spans = history.spans(record)
+    place = int(np.searchsorted(record.event_time, treated_range(record)[0]))
+    return (spans[place - 1][1] + spans[place][0]) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +101,7 @@ class Plot:
 
     def guides(self) -> None:
         """The zero line, and an upright one just before the first treated period."""
-        times, start = self.record.event_time, treated_range(self.record)[0]
-        marks = pl.DataFrame({"time": [(times[times < start][-1] + start) / 2], "estimate": [0.0]})
+        marks = pl.DataFrame({"time": [treatment_start(self.record)], "estimate": [0.0]})
         rule = alt.Chart(marks).mark_rule(
             color=MUTED, strokeWidth=self.frame.theme.scaled(0.6), aria=False
         )

@@ -54,7 +54,7 @@ def robust_chart(record: Record, found: Robustness, frame: Frame) -> alt.LayerCh
     affected = "intervals" if record.small_sample is None else "the interval assuming no bias"
     notes = [
         summaries.opposite_sign(record, found),
-        f"Mean effect {numbers.during(record, *found.ends)}.",
+        f"Mean effect {numbers.averaged(record, *found.ends)}.",
         f"{summaries.ASSUMPTIONS[found.kind]} (Rambachan and Roth 2023).",
         *study.cautions(record, [*record.notices, *found.notices], affected),
     ]

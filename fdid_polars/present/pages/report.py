@@ -13,10 +13,12 @@ from fdid_polars.base.provenance import Provenance
 from fdid_polars.base.record import Record
 from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import Analysis
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.digest import Digest
 from fdid_polars.present import display, html
 from fdid_polars.present.charts.balance import balance_chart
 from fdid_polars.present.charts.frame import Frame, Style
+from fdid_polars.present.charts.means import means_chart
 from fdid_polars.present.charts.robust import robust_chart
 from fdid_polars.present.pages.page import page, slot
 from fdid_polars.present.tables import markup
@@ -50,7 +52,7 @@ def report_page(
     title: str | None,
     style: Style,
 ) -> str:
-    record, figures = analysis.curve.record, _Figures(style)
+    record, figures = analysis.curve.record.shareable(), _Figures(style)
     heading = title or study.heading(record, "Honest event study")
     terms = "".join(f"<dt>{term}</dt><dd>{escape(text)}</dd>" for term, text in TERMS.items())
     warnings = [notice.text for notice in found.notices]
@@ -62,6 +64,7 @@ def report_page(
         ),
         "In one number": html.bullets(summaries.single_numbers(found)),
         "Other bounds on the bias": _robustness(record, found, figures),
+        "Means": _means(record, figures),
         "Covariate balance": _balance(record, figures),
         "Sample": _sample(record),
         "Provenance": _provenance(record.provenance),
@@ -100,8 +103,18 @@ def _robustness(record: Record, found: Digest, figures: _Figures) -> str:
     return "".join(parts)
 
 
+def _means(record: Record, figures: _Figures) -> str:
+    if (means := record.means) is None:
+        return ""
+    figure = figures.add(means_chart(record, means, figures.frame))
+    return (
+        f"{html.paragraphs([summaries.means_basis(record)])}"
+        f'<div class="beside plain">{figure}{html.table(tables.means(record, means))}</div>'
+    )
+
+
 def _balance(record: Record, figures: _Figures) -> str:
-    if not record.balance:
+    if not display.has_average_balance(record):
         return ""
     words = f"{summaries.balance_basis(record)} {study.adjustment(record)}"
     return (
@@ -128,9 +141,11 @@ def _provenance(provenance: Provenance | None) -> str:
 
 
 def _sample(record: Record) -> str:
-    if not record.sample:
+    if not record.sample or history.is_difference(record):
         known = study.sample(record) or "The sample is not known."
-        return html.paragraphs([f"The estimates were made elsewhere. {known}"])
+        return html.paragraphs(
+            ["The estimates were made elsewhere. " * study.is_imported(record) + known]
+        )
     noun, totals = f"{study.noun(record)}s", tables.sample_totals(record)
     totals = totals.select(column for column in totals if column.is_not_null().any())
     content = html.table(totals.rename({"units": noun}, strict=False))

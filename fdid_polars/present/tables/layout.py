@@ -13,15 +13,15 @@ from fdid_polars.base.errors import ArgumentError, FdidError
 from fdid_polars.base.phrases import argument
 from fdid_polars.inference import tables
 from fdid_polars.inference.analysis import STRICT, Analysis
-from fdid_polars.inference.averages import Average
+from fdid_polars.inference.averages import Average, times_from
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.digest import Column
 from fdid_polars.present.charts.frame import Words, checked, chosen
 from fdid_polars.present.tables.cells import Cell, Number, Row, Table, Text
-from fdid_polars.present.words import bands, caption, comparison, numbers, study, verdicts
+from fdid_polars.present.words import bands, caption, comparison, names, numbers, study, verdicts
 
 _MOST_DIGITS = 15
 _REFERENCE = Text("ref.")
-_MEAN = "The average weights the periods equally."
 _HONEST = (
     "The honest interval is for the average less the bias allowed for, with the strict verdict's "
     "errors."
@@ -70,10 +70,9 @@ def single_table(column: Column, options: TableOptions, verdict: str = STRICT) -
         return [Text(label), estimate, Number(mean.std_error, places, True), *ends]
 
     body: list[Row] = []
+    times = numbers.bin_names(record)
     for place, row in enumerate(rows.iter_rows(named=True)):
-        label = f"{row['event_time']:g}" + (
-            f" ({record.calendar[place]})" if record.calendar else ""
-        )
+        label = times[place] + (f" ({record.calendar[place]})" if record.calendar else "")
         if row["event_time"] == record.reference:
             body.append([Text(label), _REFERENCE, *[Text()] * (width - 1)])
             continue
@@ -87,13 +86,16 @@ def single_table(column: Column, options: TableOptions, verdict: str = STRICT) -
         summary.append(mean_row("Net average", net, p_value=False))
     if analysis is not None:
         summary.append([Text(f"Honest {level} interval"), Text(_honest(column, places), width)])
-    counts: list[Row] = [[*row, *[Text()] * (width - 1)] for row in _facts([column], options)]
+    counts: list[Row] = [
+        [*row, *[Text()] * (width - 1)] for row in _facts([column], [places], options)
+    ]
     told: list[Row] = [
         [label, Text(cell.text, width)] for label, cell in _verdicts([column], verdict)
     ]
+    estimates = f"Estimate{names.short_unit(record)}"
     header: list[Row] = [
         [Text(), Text(), Text(), *(Text(name, 2) for name in pairs)],
-        [*map(Text, ("Event time", "Estimate", "Std. error", *("Lower", "Upper") * len(pairs)))],
+        [*map(Text, ("Event time", estimates, "Std. error", *("Lower", "Upper") * len(pairs)))],
     ]
     notes = [*_basis(column), *_method_notes([column], options), *_cautions(column, options)]
     if analysis is not None and analysis.verdicts[verdict].relevance_p_value is not None:
@@ -111,15 +113,7 @@ def single_table(column: Column, options: TableOptions, verdict: str = STRICT) -
 def comparison_table(columns: Mapping[str, Column], options: TableOptions) -> Table:
     listed = list(columns.values())
     places = [_digits(column, options.digits) for column in listed]
-    by_time = [
-        {
-            time: (estimate, error, p_value)
-            for time, estimate, error, _, _, p_value in tables.estimates(
-                one.curve.record, one.alpha
-            ).rows()
-        }
-        for one in listed
-    ]
+    by_span = [_by_span(column) for column in listed]
 
     def stacked(label: str, entries: list[tuple[float, float, float | None] | Text]) -> list[Row]:
         """Estimates, and under them their errors."""
@@ -147,17 +141,14 @@ def comparison_table(columns: Mapping[str, Column], options: TableOptions) -> Ta
         )
 
     body: list[Row] = []
-    for time in sorted({time for own in by_time for time in own}):
-        entries = [
-            _REFERENCE if time == one.curve.reference else own.get(time, Text())
-            for one, own in zip(listed, by_time, strict=True)
-        ]
-        body += [row for row in stacked(f"{time:g}", entries) if any(cell.text for cell in row)]
+    for span in sorted({span for own in by_span for span in own}):
+        rows = stacked(_range(*span), [own.get(span, Text()) for own in by_span])
+        body += [row for row in rows if any(cell.text for cell in row)]
     same_range = len({column.ends for column in listed}) == 1
     label = _average_label(listed[0]) if same_range else "Average"
     summary = means(label, [column.average() for column in listed])
     if not same_range:
-        summary.append([Text("Event times averaged"), *(Text(_range(one)) for one in listed)])
+        summary.append([Text("Event times averaged"), *(Text(_averaged(one)) for one in listed)])
     if options.overall:
         summary += means("Overall effect", [column.overall_effect() for column in listed])
     if any(nets := [_net_average(column) for column in listed]):
@@ -166,13 +157,26 @@ def comparison_table(columns: Mapping[str, Column], options: TableOptions) -> Ta
         label = f"Honest {numbers.percent(1 - listed[0].alpha)} interval"
         summary.append([Text(label), *map(Text, map(_honest, listed, places))])
     own = {name: [*_basis(one), *_cautions(one, options)] for name, one in columns.items()}
+    headings = [name + names.short_unit(one.curve.record) for name, one in columns.items()]
     return Table(
         chosen(checked("title", options.title), comparison.heading(columns)),
-        [[Text("Event time"), *map(Text, columns)]],
+        [[Text("Event time"), *map(Text, headings)]],
         body,
-        [block for block in (summary, _facts(listed, options), _verdicts(listed, STRICT)) if block],
-        " ".join([*_method_notes(listed, options), *comparison.merged(own)]),
+        [
+            block
+            for block in (summary, _facts(listed, places, options), _verdicts(listed, STRICT))
+            if block
+        ],
+        " ".join([*_method_notes(listed, options), *numbers.merged(own)]),
     )
+
+
+def _by_span(column: Column) -> dict[tuple[float, float], tuple[float, float, float | None] | Text]:
+    """Estimate, error and p-value, by the first and the last event time that they stand for."""
+    record = column.curve.record
+    rows = tables.estimates(record, column.alpha)["estimate", "std_error", "p_value"].rows()
+    found = dict(zip(history.spans(record), rows, strict=True))
+    return {**found, (record.reference, record.reference): _REFERENCE}
 
 
 def _net_average(column: Column) -> Average | None:
@@ -215,13 +219,21 @@ def _digits(column: Column, digits: int | None) -> int:
     return max(1 - math.floor(math.log10(smallest)), 0)
 
 
-def _range(column: Column) -> str:
-    first, last = column.ends
+def _range(first: float, last: float) -> str:
     return numbers.ranges([(f"{first:g}", f"{last:g}")])
 
 
+def _averaged(column: Column) -> str:
+    """In a binned study, from the start of the first bin to the end of the last."""
+    record = column.curve.record
+    if not history.is_binned(record):
+        return _range(*column.ends)
+    spans = np.array(history.spans(record))[times_from(record, *column.ends)]
+    return _range(spans.min(), spans.max())
+
+
 def _average_label(column: Column) -> str:
-    return f"Average, {_range(column)}"
+    return f"Average, {_averaged(column)}"
 
 
 def _honest(column: Column, places: int) -> str:
@@ -231,17 +243,31 @@ def _honest(column: Column, places: int) -> str:
     return f"[{Number(found.lower, places).text}, {Number(found.upper, places).text}]"
 
 
-def _facts(columns: list[Column], options: TableOptions) -> list[Row]:
-    """The pre-trend test if asked for, and the counts that any study knows."""
+def _facts(columns: list[Column], places: list[int], options: TableOptions) -> list[Row]:
+    """The pre-trend test if asked for, and the treated mean and counts that any study knows."""
     known = [study.counts(column.curve.record) for column in columns]
     rows: list[Row] = [
         [Text(f"{noun.capitalize()}s"), *(_count(own[noun]) for own in known)]
         for noun in known[0]
         if any(own[noun] is not None for own in known)
     ]
+    means = list(map(_reference_mean, columns, places))
+    if any(cell.text for cell in means):
+        rows.insert(0, [Text("Treated mean at ref."), *means])
     if options.pretrend:
         rows.insert(0, [Text("Pre-trend p-value"), *map(_pretrend_p_value, columns)])
     return rows
+
+
+def _reference_mean(column: Column, places: int) -> Cell:
+    """In the outcome's units. Beside effects in percent, it has four digits of its own."""
+    record = column.curve.record
+    if (means := record.shareable().means) is None:
+        return Text()
+    mean = means.treated[record.event_time == record.reference].item()
+    if history.is_relative(record) and mean:
+        places = max(3 - math.floor(math.log10(abs(mean))), 0)
+    return Number(mean, places)
 
 
 def _pretrend_p_value(column: Column) -> Cell:
@@ -277,11 +303,19 @@ def _basis(column: Column) -> list[str]:
     record = column.curve.record
     band = bands.reference_band(column.analysis) if column.analysis else ""
     headline = column.analysis.headline if column.analysis else ""
-    return [study.estimator(record), study.errors(record), band, headline]
+    return [
+        *study.estimator(record),
+        study.term_samples(record),
+        study.errors(record),
+        band,
+        headline,
+    ]
 
 
 def _method_notes(columns: list[Column], options: TableOptions) -> list[str]:
-    notes = ["Standard errors are in parentheses; ref. marks the reference period.", _MEAN]
+    notes = ["Standard errors are in parentheses; ref. marks the reference period."]
+    is_binned = any(history.is_binned(column.curve.record) for column in columns)
+    notes.append(f"The average weights the {'bins' if is_binned else 'periods'} equally.")
     asked = {_STARS_NOTE: options.stars, _OVERALL: options.overall, _PRETREND: options.pretrend}
     notes += [note for note, wanted in asked.items() if wanted]
     notes += [_NET] * any(map(_net_average, columns))

@@ -2,28 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.digest import Column
-from fdid_polars.present.words import bands, caption, names, numbers, study, verdicts
+from fdid_polars.present.words import bands, caption, names, study, verdicts
+from fdid_polars.present.words.numbers import merged
 
 
 def heading(columns: Mapping[str, Column]) -> str:
-    outcomes = {names.outcome(column.curve.record) for column in columns.values()}
+    records = [column.curve.record for column in columns.values()]
+    plain = [record for record in records if not history.is_difference(record)]
+    outcomes = {names.outcome(record) for record in plain or records}
     shared = outcomes.pop() if len(outcomes) == 1 else None
     return f"Event studies of {shared}" if shared else "Event studies"
-
-
-def merged(sentences: Mapping[str, Sequence[str]]) -> list[str]:
-    holders: dict[str, list[str]] = {}
-    for name, own in sentences.items():
-        for sentence in dict.fromkeys(filter(None, own)):
-            holders.setdefault(sentence, []).append(name)
-    groups: dict[tuple[str, ...], list[str]] = {tuple(sentences): []}
-    for sentence, held_by in holders.items():
-        groups.setdefault(tuple(held_by), []).append(sentence)
-    shared = groups.pop(tuple(sentences))
-    return shared + [f"({numbers.series(who)}) {' '.join(own)}" for who, own in groups.items()]
 
 
 def findings(columns: Mapping[str, Column], verdict: str) -> list[str]:

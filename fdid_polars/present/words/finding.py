@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from fdid_polars.base.errors import FdidError
-from fdid_polars.base.number_words import interval
 from fdid_polars.inference.analysis import STRICT, Analysis
 from fdid_polars.inference.digest import Column
 from fdid_polars.present.words import bands, names, numbers, study, verdicts
@@ -24,14 +23,14 @@ def in_brief(column: Column, analysis: Analysis) -> dict[str, str]:
 def size(column: Column, analysis: Analysis) -> str:
     """Errors are the strict verdict's, as the study's own may be far too small."""
     record, honest = column.curve.record, column.honest_average()
-    start = f"Average effect {numbers.during(record, *column.ends)}: "
+    start = f"Average effect {numbers.averaged(record, *column.ends)}: "
     start += names.amount(record, column.plain_mean)
     plain = Column(column.curve.strict, column.alpha, over=column.over).average()
     if isinstance(plain, FdidError):
         return f"{start}, with no interval: too few clusters inform it to bound its error."
     is_corrected = column.curve.strict.small is not column.curve.small
     errors = ", by the jackknife" * is_corrected
-    text = f"{start} ({interval(column.alpha, plain.lower, plain.upper)}{errors})"
+    text = f"{start} ({names.interval(record, column.alpha, plain.lower, plain.upper)}{errors})"
     if not analysis.has_band:
         return f"{text}."
     if honest is None or isinstance(honest, FdidError):
@@ -39,7 +38,7 @@ def size(column: Column, analysis: Analysis) -> str:
     net = ""
     if analysis.shape.is_estimated:
         net = f"{names.amount(record, honest.estimate)} net of the band's centre, "
-    allowing = interval(column.alpha, honest.lower, honest.upper)
+    allowing = names.interval(record, column.alpha, honest.lower, honest.upper)
     return f"{text} if there is no bias. Allowing for bias: {net}{allowing}."
 
 

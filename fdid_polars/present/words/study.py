@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from fdid_polars.base.notices import Notice
 from fdid_polars.base.phrases import counted
 from fdid_polars.base.record import Record
-from fdid_polars.present.words import names
-from fdid_polars.present.words.numbers import series
+from fdid_polars.inference.derived import history
+from fdid_polars.present.words import design, names
+from fdid_polars.present.words.numbers import merged, series
 
-CONTROLS = {
-    "never": "never-treated {}s",
-    "not_yet": "not-yet-treated {}s",
-    "last": "the last cohort to be treated",
-    "later": "{}s that are treated later",
-}
 ESTIMATORS = {
     "fwl": "linear regression (FWL)",
     "regression": "outcome regression",
@@ -39,16 +34,29 @@ _CAUTIONS = {
     "cohorts_left_out": "Some cohorts are left out.",
     "empty_cells": "Some cohorts are missing at some event times.",
     "uneven_periods": "Periods are unevenly spaced, and event time counts them alike.",
+    "thin_strata": "Many strata have few controls, so errors may be too small.",
+    "unmatched_treated": "Treated units without a control in their stratum are left out.",
+    "read_after_reference": "Some covariates, weights or strata were read after the reference.",
+    "cells_skipped": "Some comparisons could not be estimated, and are left out.",
+    "small_cells": "Comparisons with too few units are left out.",
+    "percent_of_zero": "The counterfactual mean is near zero, so a percent of it means little.",
+    "negative_counterfactual": "The counterfactual mean is negative, so a rise shows as a negative "
+    "percent.",
+    "switching_path": "An effect is that of the whole path of treatment since its first change.",
+    "cohort_mix": "The two studies weight the cohorts differently, which may explain a difference.",
+    "not_independent": "The two studies share units or clusters, which these errors ignore.",
 }
 
 
 def heading(record: Record, kind: str = "Event study") -> str:
-    return f"{kind} of {names.outcome(record)}" if record.outcome else kind
+    return f"{kind} of {outcome}" if (outcome := names.outcome(record)) else kind
 
 
 def is_imported(record: Record) -> bool:
-    """Such a study has no settings but the labels that it was given."""
-    return not record.settings.keys() - {"labels"}
+    """Such a study has no settings from a fit. A difference is one if both its studies are."""
+    if history.is_difference(record):
+        return all(is_imported(term.record) for term in history.terms(record))
+    return not record.settings.keys() - history.ADDED
 
 
 def cross_sections(record: Record) -> bool:
@@ -75,20 +83,45 @@ def counts(record: Record) -> dict[str, int | None]:
     return {
         "observation": record.n_observations or (record.n_units if rows else None),
         "unit": units,
-        "cluster": record.n_clusters or (None if is_imported(record) else units),
+        "cluster": record.n_clusters or (units if _clusters_are_units(record) else None),
     }
 
 
-def estimator(record: Record) -> str:
+def _clusters_are_units(record: Record) -> bool:
+    if history.is_difference(record):
+        return all(_clusters_are_units(term.record) for term in history.terms(record))
+    is_clustered = record.settings.get("cluster") or record.settings.get("clustered_by_stratum")
+    return not (is_imported(record) or is_clustered)
+
+
+def estimator(record: Record) -> list[str]:
+    """Who is compared with whom and how, in as many sentences as the design needs."""
+    return _estimator(record, len(record.cohorts))
+
+
+def _estimator(record: Record, n_cohorts: int | None) -> list[str]:
+    if history.is_difference(record):
+        own = _of_terms(record, lambda term: _estimator(term.record, term.n_cohorts))
+        binned = design.summaries(record)
+        return [design.subtraction(record), *(one for one in own if one not in binned), *binned]
+    return [_method(record, n_cohorts), *design.sentences(record), *design.summaries(record)]
+
+
+def _of_terms(record: Record, describe: Callable[[history.Term], list[str]]) -> list[str]:
+    """What a difference's studies share is said once, and the rest under each one's name."""
+    titles = names.terms(record) or ("first study", "second study")
+    return merged(dict(zip(titles, map(describe, history.terms(record)), strict=True)))
+
+
+def _method(record: Record, n_cohorts: int | None) -> str:
     settings = record.settings
     if is_imported(record):
         return "The estimates and their covariance were made elsewhere."
-    controls = CONTROLS.get(settings["controls"], "their control {}s")
-    controls = controls.format("group" if cross_sections(record) else "unit")
     data = " from repeated cross-sections" * cross_sections(record)
-    parts = [f"Difference-in-differences estimates{data} against {controls}"]
-    if len(record.cohorts) > 1:
-        parts.append(f"averaged over {len(record.cohorts)} adoption cohorts by their size")
+    parts = [design.comparison(record, "group" if cross_sections(record) else "unit", data)]
+    if n_cohorts is not None and n_cohorts > 1:
+        kind = "cohorts" if settings.get("switching") else "adoption cohorts"
+        parts.append(f"averaged over {n_cohorts} {kind} by their size")
     if settings["weights"]:
         parts.append(f"weighted by {names.label(record, settings['weights'])}")
     if settings["covariates"]:
@@ -119,17 +152,33 @@ def errors_name(record: Record) -> str:
 
 
 def sample(record: Record) -> str:
+    """A difference gives each study's too, since their overlap is not always known."""
+    sentences = [f"The sample has {facts}."] if (facts := _sample_facts(record)) else []
+    return " ".join(filter(None, [*sentences, term_samples(record)]))
+
+
+def term_samples(record: Record) -> str:
+    facts = [_sample_facts(term.record) for term in history.terms(record)]
+    if not facts or not all(facts):
+        return ""
+    if facts[0] == facts[1]:
+        return f"Each study has {facts[0]}."
+    return f"The first study has {facts[0]}, and the second {facts[1]}."
+
+
+def _sample_facts(record: Record) -> str:
     known = counts(record) | {"cluster": record.n_clusters}
-    facts = [counted(count, noun) for noun, count in known.items() if count is not None]
-    return f"The sample has {series(facts)}." if facts else ""
+    return series([counted(count, noun) for noun, count in known.items() if count is not None])
 
 
 def timing(record: Record) -> str:
-    times = record.event_time
+    times, spans = record.event_time, history.spans(record)
     reference = f"{record.reference:g}"
     if record.calendar:
         reference += f" ({record.calendar[times.tolist().index(record.reference)]})"
-    return f"Event times run from {times[0]:g} to {times[-1]:g}; the reference is {reference}."
+    return (
+        f"Event times run from {spans[0][0]:g} to {spans[-1][1]:g}; the reference is {reference}."
+    )
 
 
 def errors(record: Record) -> str:
@@ -138,7 +187,11 @@ def errors(record: Record) -> str:
         if record.df is None:
             return "Intervals use normal quantiles."
         return f"Intervals use t quantiles with {record.df:g} degrees of freedom."
-    if settings["cluster"] or not cross_sections(record):
+    if history.is_difference(record):
+        return " ".join(_of_terms(record, lambda term: [errors(term.record)]))
+    if settings.get("clustered_by_stratum"):
+        how = "clustered by stratum"
+    elif settings["cluster"] or not cross_sections(record):
         column = settings["cluster"] or settings.get("unit", "unit")
         how = f"clustered by {names.label(record, column)}"
     else:
@@ -152,7 +205,7 @@ def errors(record: Record) -> str:
 
 
 def basis(record: Record) -> list[str]:
-    sentences = [estimator(record), sample(record), timing(record), errors(record)]
+    sentences = [*estimator(record), sample(record), timing(record), errors(record)]
     return [sentence for sentence in sentences if sentence]
 
 
@@ -170,6 +223,6 @@ def cautions(
     codes |= {"pooled_errors"} if errors_kind(record) == "pooled" else set()
     found = [text for code, text in _CAUTIONS.items() if code in codes]
     if codes & {"few_clusters", "few_clusters_uncorrected"}:
-        few = "clusters" if record.n_clusters or is_imported(record) else f"{noun(record)}s"
+        few = f"{noun(record)}s" if _clusters_are_units(record) else "clusters"
         found.insert(0, f"Some estimates rest on few {few}, so {affected} may be too {fault}.")
     return found

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from fdid_polars.base.errors import FdidError
 from fdid_polars.base.record import Record
 from fdid_polars.inference.averages import Average
+from fdid_polars.inference.derived import history
 from fdid_polars.inference.digest import Digest, Robustness
 from fdid_polars.present.words import names, numbers, study
 
@@ -23,7 +24,7 @@ Reason = Callable[[FdidError], str]
 
 def single_numbers(found: Digest, reason: Reason = str) -> list[str]:
     column, record = found.column, found.column.curve.record
-    when = numbers.during(record, *column.ends)
+    when = numbers.averaged(record, *column.ends)
     allowance = "with the strict verdict's errors"
     if column.analysis is not None and column.analysis.has_band:
         allowance = f"net of the reference band's centre, allowing for its width and {allowance}"
@@ -43,6 +44,8 @@ def single_numbers(found: Digest, reason: Reason = str) -> list[str]:
             lines.append(f"{name}: {part._figures}.")
         elif part is not None:
             lines.append(repr(part))
+    if found.average_against is not None:
+        lines.insert(1, repr(found.average_against))
     return lines
 
 
@@ -51,7 +54,7 @@ def restriction(kind: str) -> str:
 
 
 def robustness(record: Record, found: Robustness) -> list[str]:
-    level, when = numbers.percent(1 - found.alpha), numbers.during(record, *found.ends)
+    level, when = numbers.percent(1 - found.alpha), numbers.averaged(record, *found.ends)
     return [
         " ".join(filter(None, [breakdown(found), opposite_sign(record, found)])),
         f"{ASSUMPTIONS[found.kind]}. Below are {level} intervals for the mean effect {when}.",
@@ -79,6 +82,13 @@ def opposite_sign(record: Record, found: Robustness) -> str:
 
 def bound(value: float) -> str:
     return "infinity" if math.isinf(value) else numbers.margin(value, up=False)
+
+
+def means_basis(record: Record) -> str:
+    text = "The mean without treatment is the treated mean less the estimated effect."
+    if len(record.cohorts) > 1:
+        text += " Both are averaged over the cohorts at each event time, like the effect."
+    return text + " Each is a mean over a bin." * history.is_binned(record)
 
 
 def balance_basis(record: Record) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from fdid_polars.base.record import Record
 from fdid_polars.inference.analysis import STRICT, Analysis
 from fdid_polars.inference.verdicts import SIGNS, Span, Verdict
-from fdid_polars.present.words import numbers, study
+from fdid_polars.present.words import names, numbers, study
 
 # "Published" would sound like the finding of the study that the data come from.
 NAMES = {"strict": "Strict verdict", "published": "Fang-Liebl verdict"}
@@ -148,7 +148,7 @@ def _after_treatment(analysis: Analysis, name: str) -> str:
     verdict, finding = analysis.verdicts[name], effect_sentence(analysis, name)
     if verdict.largest_margin is None or analysis.headline:
         return finding
-    limit = numbers.margin(verdict.largest_margin, up=False)
+    limit = names.margin(analysis.curve.record, verdict.largest_margin, up=False)
     if not verdict.significant:
         return f"{finding} Only a narrower band, with margins under {limit}, would leave one."
     allowance = "with margins" if analysis.has_band else "if a bias is allowed for,"
@@ -184,7 +184,9 @@ def _before_treatment(analysis: Analysis, name: str) -> str:
         return ""
     if verdict.equivalence_p_value is None or verdict.smallest_margins is None:
         return "The reference band cannot be tested on the estimates before treatment."
-    lower, upper = (numbers.margin(one, up=True) for one in verdict.smallest_margins)
+    lower, upper = (
+        names.margin(analysis.curve.record, one, up=True) for one in verdict.smallest_margins
+    )
     p = numbers.p_value(verdict.equivalence_p_value)
     finding = (
         f"The reference band is validated ({p}): before treatment, the bias stays inside it."

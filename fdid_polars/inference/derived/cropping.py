@@ -1,7 +1,8 @@
-"""A record cut down to a range of event times. No estimate changes, and no cohort leaves."""
+"""A record cut down to a range of event times. No estimate changes."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, TypeVar
@@ -9,13 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, Mask, frozen
-from fdid_polars.base.cluster_notices import few_notices
 from fdid_polars.base.errors import ArgumentError
-from fdid_polars.base.notices import Notice
-from fdid_polars.base.record import Cohort, Record, variance_notices
-from fdid_polars.inference import few_clusters
+from fdid_polars.base.record import Cohort, Record
+from fdid_polars.inference.derived import history
+from fdid_polars.inference.derived.counts import merged_range_counts, recounted
 
 _Part = TypeVar("_Part")
+_Spans = Sequence[tuple[float, float]]
 
 
 def check_range(record: Record, lo: float, hi: float) -> None:
@@ -28,48 +29,42 @@ def check_range(record: Record, lo: float, hi: float) -> None:
         )
 
 
-def kept_times(record: Record, lo: float, hi: float) -> Mask:
-    """The reference always stays: every estimate is measured against it."""
-    times = record.event_time
-    return np.asarray(((times >= lo) & (times <= hi)) | (times == record.reference))
-
-
 def cropped(record: Record, lo: float, hi: float) -> Record:
-    kept = kept_times(record, lo, hi)
+    spans = zip(record.event_time, history.spans(record), strict=True)
+    return at_spans(record, [span for time, span in spans if lo <= time <= hi])
+
+
+def at_spans(record: Record, spans: _Spans) -> Record:
+    """Cut down to these event times or bins. A cohort stays if it has a cell in one of them."""
+    kept = _kept_times(record, spans)
+    cohorts = [one for one in record.cohorts if _kept_times(one.record, spans).sum() > 1]
     crop = replace(
         _with_arrays_cropped(record, kept),
         calendar=record.calendar and _items(record.calendar, kept),
         paths=tuple(_with_arrays_cropped(path, kept) for path in record.paths),
-        cohorts=tuple(_cohort(cohort, lo, hi) for cohort in record.cohorts),
+        cohorts=tuple(_cohort(cohort, spans) for cohort in cohorts),
         small_sample=_with_arrays_cropped(record.small_sample, kept),
         treated_weight=_with_arrays_cropped(record.treated_weight, kept),
+        means=_with_arrays_cropped(record.means, kept),
+        range_counts=merged_range_counts(record, list(np.flatnonzero(kept)[:, None])),
     )
-    small = few_clusters.requested(crop)
-    if small is not None and len(crop.event_time) > 1:
-        crop = replace(crop, df=float(np.nanmin(small.df)))
-    return replace(crop, notices=_notices(crop))
+    return recounted(crop, record, is_all=bool(kept.all()))
 
 
-def _cohort(cohort: Cohort, lo: float, hi: float) -> Cohort:
-    kept = kept_times(cohort.record, lo, hi)
+def _kept_times(record: Record, spans: _Spans) -> Mask:
+    """The reference always stays: every estimate is measured against it."""
+    times = record.event_time
+    return np.asarray(history.within(spans, times).any(axis=0) | (times == record.reference))
+
+
+def _cohort(cohort: Cohort, spans: _Spans) -> Cohort:
+    kept = _kept_times(cohort.record, spans)
     return replace(
         _with_arrays_cropped(cohort, kept),
         treated=_items(cohort.treated, kept),
         controls=_items(cohort.controls, kept),
-        record=cropped(cohort.record, lo, hi),
+        record=at_spans(cohort.record, spans),
     )
-
-
-def _notices(crop: Record) -> tuple[Notice, ...]:
-    """Those that speak of particular event times are made anew."""
-    errors, variance = crop.settings.get("errors", "sandwich"), np.diag(crop.covariance)
-    anew = [
-        *few_notices(crop.small_sample, crop.event_time, errors),
-        *variance_notices(crop.event_time, variance, crop.reference),
-    ]
-    lasting = [one for one in crop.notices if one.code not in ("few_clusters", "no_variance")]
-    texts = {one.text for one in lasting}  # Those of version 1 files have no code.
-    return (*lasting, *(one for one in anew if one.text not in texts))
 
 
 def _with_arrays_cropped(part: _Part, kept: Mask) -> _Part:

@@ -1,0 +1,1 @@
+"""Studies made from other studies: cropped, binned, rescaled, or one less another."""
