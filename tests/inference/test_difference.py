@@ -175,6 +175,22 @@ def test_the_smaller_study_sets_the_few_cluster_errors():
     assert fd.difference(many, lone, independent=True).honest().strict.critical_value is None
 
 
+def test_where_only_one_level_has_thin_strata():
+    unit, is_control = pl.col("id"), pl.col("start") == 0
+    thin = pl.when(is_control).then(unit // 3).otherwise(unit // 6 * 2)
+
+    def levels(stratum):
+        block = pl.when(unit > 360).then(stratum).otherwise(thin)
+        panel = clean_panel(720).with_columns(group=unit > 360, block=block)
+        return fit(panel, strata="block", by="group", joint=True).values()
+
+    a, b = levels(1000)
+    assert a.n_clusters and not b.n_clusters
+    assert fd.difference(a, b).covariance == approx(a.covariance + b.covariance)
+    with pytest.raises(fd.FdidError, match="fewer than 20 strata"):
+        fd.difference(*levels(2))
+
+
 def test_notices_on_cohort_mix_and_false_independence():
     panel = two_groups()
     a, b = joint_fit(panel, True, cluster="county")

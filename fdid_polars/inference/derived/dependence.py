@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdid_polars.base.arrays import Floats, frozen
+from fdid_polars.base.errors import DesignError
+from fdid_polars.base.phrases import argument
 from fdid_polars.base.record import Joint, Record, SmallSample
 from fdid_polars.inference.derived import history
 
 _PLENTY = 400.0
 """A fit keeps no few-cluster errors where each side has at least so many effective units."""
+_FEW_STRATA = 20
 _ROUNDING = 1e-12
 
 
@@ -22,8 +25,10 @@ class Noise:
     covariance: Floats
     strict_covariance: Floats
     df: float | None
-    score_factors: tuple[float, float] = (1.0, 1.0)
-    """What turns each study's multiplier draws into its part of the difference's."""
+    score_factors: tuple[float, float] | None = (1.0, 1.0)
+    """What turns each study's multiplier draws into its part of the difference's, if anything."""
+    is_regrouped: bool = False
+    """Whether it is clustered by stratum, although a study's own errors are by unit."""
 
 
 def joints(first: Record, second: Record) -> tuple[Joint, Joint] | None:
@@ -43,6 +48,11 @@ def joint_noise(first: Record, second: Record, one: Joint, other: Joint) -> Nois
     """
     own, others = one.partners[one.name], other.partners[other.name]
     shared = one.partners[other.name]
+    if is_regrouped := one.clustered and not (_is_clustered(first) and _is_clustered(second)):
+        # Thin strata in any study of a call make all its joint sums by stratum.
+        if shared.draws == own.draws + others.draws:
+            return replace(independent_noise(first, second), score_factors=None)
+        _check_strata(min(own.draws, others.draws))
     a = history.factor(first) * history.averaging(first, own.event_time)
     b = history.factor(second) * history.averaging(second, others.event_time)
     is_inflated = one.clustered and first.settings["errors"] == "sandwich"
@@ -60,11 +70,27 @@ def joint_noise(first: Record, second: Record, one: Joint, other: Joint) -> Nois
             own.strict_covariance, others.strict_covariance, shared.strict_covariance
         ),
         df=max(shared.draws - 1, 1),
-        score_factors=(
+        is_regrouped=is_regrouped,
+        score_factors=None
+        if is_regrouped
+        else (
             np.sqrt(factor / inflation(own.draws)),
             np.sqrt(factor / inflation(others.draws)),
         ),
     )
+
+
+def _is_clustered(record: Record) -> bool:
+    return bool(record.settings.get("cluster") or record.settings.get("clustered_by_stratum"))
+
+
+def _check_strata(count: int) -> None:
+    if count < _FEW_STRATA:
+        raise DesignError(
+            "Thin strata make the errors of this call clustered by stratum, but one of these "
+            f"studies has fewer than {_FEW_STRATA} strata, which is too few for that. Use coarser "
+            f"strata, or a {argument('cluster')} that holds whole strata."
+        )
 
 
 def independent_noise(first: Record, second: Record) -> Noise:

@@ -26,7 +26,7 @@ _OTHER_MIX = 0.15
 class Difference:
     record: Record
     score_factors: tuple[float, float] | None
-    """See ``Noise``. None where the studies' multipliers are not those of the joint fit."""
+    """See ``Noise``."""
 
 
 def subtracted(
@@ -41,6 +41,8 @@ def subtracted(
         noise, by_range = dependence.independent_noise(a, b), _summed_counts(a, b)
     else:
         noise, by_range = dependence.joint_noise(a, b, *joints), _joint_counts(a, b, *joints)
+    if noise.is_regrouped:
+        a, b = (history.with_settings(one, clustered_by_stratum=True) for one in (a, b))
     is_rounding = (np.diag(noise.covariance) == 0) & np.isclose(a.estimate, b.estimate, 1e-9, 0)
     small = dependence.small_sample(a, b, noise)
     record = Record(
@@ -64,10 +66,7 @@ def subtracted(
     record = counts.with_range_counts(record)
     if record.n_units is not None and a.sample and b.sample:
         record = replace(record, sample=(SampleCount(*USED, record.n_units),))
-    draws_agree = independent or (a.n_clusters is None) == (b.n_clusters is None)
-    return Difference(
-        counts.with_df_and_notices(record), noise.score_factors if draws_agree else None
-    )
+    return Difference(counts.with_df_and_notices(record), noise.score_factors)
 
 
 def _check_comparable(first: Record, second: Record) -> None:
