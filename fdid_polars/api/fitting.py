@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict, Unpack, overload
 
+from fdid_polars.api.descriptions import check_labels
 from fdid_polars.api.study import EventStudy
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import DesignError, FdidError, PanelError, spelled
@@ -236,6 +237,8 @@ def event_study(
     """
     given = dict(locals())
     options = Options(**{name: given[name] for name in given if name not in _NO_OPTIONS})
+    if labels is not None:
+        check_labels(labels)
     studies = fit_all(data, client, options)
     if labels is not None:
         studies = {
