@@ -38,6 +38,8 @@ class _Scores:
     keys: Keys
     own: Floats
     strict: Floats
+    members: Keys
+    """Those that are in a cell. In cross-sections, others enter through their cohort's share."""
 
 
 def check_count(studies: int) -> None:
@@ -88,7 +90,8 @@ def _scores(study: Fitted, influence: Influence, part: int, parts: int) -> _Scor
         found = DrawLayers(np.empty(0, np.uint64), {EFFECT: np.empty((curve.width, 0))})
     draws = Draws(found.layers)
     members = np.broadcast_to(draws[TREATED_UNITS] + draws[CONTROL_UNITS], draws[EFFECT].shape)
-    enters, varies = members.any(axis=0), np.diag(study.record.covariance)[:, None] > 0
+    is_member, varies = members.any(axis=0), np.diag(study.record.covariance)[:, None] > 0
+    enters = is_member | draws[EFFECT].any(axis=0)
     reference = int(curve.offsets.searchsorted(study.fit.layout.options.reference))
 
     def inflated(place: int) -> Floats:
@@ -97,16 +100,17 @@ def _scores(study: Fitted, influence: Influence, part: int, parts: int) -> _Scor
         return np.asarray(np.insert(scores[:, enters], reference, 0.0, axis=0) * varies)
 
     own = inflated(0)
-    return _Scores(found.keys[enters], own, own if len(influence.errors) == 1 else inflated(-1))
+    strict = own if len(influence.errors) == 1 else inflated(-1)
+    return _Scores(found.keys[enters], own, strict, found.keys[is_member])
 
 
 def _products(one: _Scores, other: _Scores, partner: Record) -> Partner:
-    shared, mine, theirs = np.intersect1d(one.keys, other.keys, True, return_indices=True)
+    _, mine, theirs = np.intersect1d(one.keys, other.keys, True, return_indices=True)
     return Partner(
         event_time=partner.event_time,
         covariance=frozen(one.own[:, mine] @ other.own[:, theirs].T),
         strict_covariance=frozen(one.strict[:, mine] @ other.strict[:, theirs].T),
-        draws=len(one.keys) + len(other.keys) - len(shared),
+        draws=len(np.union1d(one.members, other.members)),
     )
 
 

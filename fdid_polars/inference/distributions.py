@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Protocol
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from fdid_polars.base.arrays import Floats
 from fdid_polars.base.errors import ArgumentError
@@ -45,12 +45,18 @@ class Student:
 
     def tails(self, values: Floats) -> Floats:
         """Of one statistic, at many values."""
-        tails = special.ndtr(-values) if self.df is None else special.stdtr(self.df, -values)
+        tails = (
+            scipy.special.ndtr(-values)
+            if self.df is None
+            else scipy.special.stdtr(self.df, -values)
+        )
         return np.asarray(tails)
 
     def critical(self, chance: float) -> float:
         each = chance / self.count
-        return -float(special.ndtri(each) if self.df is None else special.stdtrit(self.df, each))
+        return -float(
+            scipy.special.ndtri(each) if self.df is None else scipy.special.stdtrit(self.df, each)
+        )
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,11 @@ class KacRice:
             high *= 2
             if high > _UNREACHABLE:
                 return math.inf
-        return low if high == low else optimize.brentq(lambda u: self.tail(u) - chance, low, high)
+        return (
+            low
+            if high == low
+            else scipy.optimize.brentq(lambda u: self.tail(u) - chance, low, high)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from fdid_polars.base import number_words
 from fdid_polars.base.errors import DesignError
@@ -75,10 +75,10 @@ def pretrend_test(curve: Curve) -> PretrendTest:
     parts = (curve.record.estimate[tested] / errors[tested]) @ vectors[:, kept]
     statistic, rank = float((parts**2 / values[kept]).sum()), int(kept.sum())
     if df is None:
-        denominator, p_value = None, special.chdtrc(rank, statistic)
+        denominator, p_value = None, scipy.special.chdtrc(rank, statistic)
     else:
         denominator = max(df - rank + 1.0, 1.0)
-        p_value = special.fdtrc(rank, denominator, statistic * denominator / (rank * df))
+        p_value = scipy.special.fdtrc(rank, denominator, statistic * denominator / (rank * df))
     periods = int((curve.times < curve.reference).sum())
     notices = _notices(curve, rank, periods)
     return PretrendTest(statistic, rank, denominator, float(p_value), periods, notices)

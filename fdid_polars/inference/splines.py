@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PPoly
+import scipy
 
 from fdid_polars.base.arrays import Floats, Mask
 
@@ -20,11 +20,13 @@ Measure = Callable[[Floats, Floats, Floats], Floats]
 """A number for each time, from the times and the curves' values and standard errors there."""
 
 
-def spline(knots: Floats, values: Floats) -> PPoly:
+def spline(knots: Floats, values: Floats) -> scipy.interpolate.PPoly:
     """Through values along the first axis. Two knots give a line, and one a constant."""
     if len(knots) == 1:
-        return CubicSpline(knots[0] + np.arange(2), np.concatenate([values, values]))
-    return CubicSpline(knots, values, bc_type="natural")
+        return scipy.interpolate.CubicSpline(
+            knots[0] + np.arange(2), np.concatenate([values, values])
+        )
+    return scipy.interpolate.CubicSpline(knots, values, bc_type="natural")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,15 +132,15 @@ class Segment:
         return float(positive.min()) if len(positive) else 0.0
 
     @cached_property
-    def _curve(self) -> PPoly:
+    def _curve(self) -> scipy.interpolate.PPoly:
         return spline(self.knots, self.values)
 
     @cached_property
-    def _variance(self) -> PPoly:
+    def _variance(self) -> scipy.interpolate.PPoly:
         """a(t) V a(t)' is a polynomial of degree six between knots."""
         cubic = spline(self.knots, self.loadings)
         products = np.einsum("aijk,bijk->abij", cubic.c, cubic.c)
         coefficients = np.zeros((7, *products.shape[2:]))
         for power, row in enumerate(products):
             coefficients[power : power + 4] += row
-        return PPoly(coefficients, cubic.x)
+        return scipy.interpolate.PPoly(coefficients, cubic.x)

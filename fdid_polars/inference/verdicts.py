@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.notices import Notice
@@ -184,7 +184,7 @@ class BandTest:
         def end(inner: int, outer: int) -> float:
             if not (segment.smooth and 0 <= outer < len(times)):
                 return float(times[inner])
-            return optimize.brentq(
+            return scipy.optimize.brentq(
                 lambda time: segment.evaluate(measure, np.array([time]))[0],
                 times[inner],
                 times[outer],

@@ -76,6 +76,7 @@ def joint_fit(panel, by_level, **options):
         ("level", "county", ""),
         ("shared ids", None, ""),
         ("level", "county", "sections"),
+        ("outcome", None, "sections"),
     ],
 )
 def test_the_score_is_the_derivative_in_the_weights(split, cluster, extra, engine):

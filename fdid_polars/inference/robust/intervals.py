@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import polars as pl
-from scipy import optimize
+import scipy
 
 from fdid_polars.base.errors import ArgumentError, DesignError, check_choice
 from fdid_polars.base.notices import Notice
@@ -156,7 +156,7 @@ class RobustIntervals:
         low, high = 0.0, (self._restriction.natural_bound or abs(at_zero[0])) / 64
         for _ in range(60):
             if clearance(high) <= 0:
-                return optimize.brentq(clearance, low, high, xtol=1e-7 * high)
+                return scipy.optimize.brentq(clearance, low, high, xtol=1e-7 * high)
             low, high = high, 2 * high
         return math.inf
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.inference.averages import checked_df
@@ -109,7 +109,7 @@ class _HybridTest:
 
         if excess(0) <= 0:
             return 0.0
-        return optimize.brentq(excess, 0, 1.01 * reach.max() * Student(df, 4).critical(kappa))
+        return scipy.optimize.brentq(excess, 0, 1.01 * reach.max() * Student(df, 4).critical(kappa))
 
     def _keeps(self, thetas: Floats) -> Mask:
         vertices = self._values + np.outer(thetas, self._slopes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from fdid_polars.base.arrays import Floats, square_root
 from fdid_polars.inference.averages import checked_df
@@ -68,7 +68,7 @@ class Smoothness:
         most = min(np.abs(quietest).sum(), half_length(0) / bound - self._fixed)
         if most <= 0:
             return np.zeros(len(free))
-        found = optimize.minimize_scalar(
+        found = scipy.optimize.minimize_scalar(
             half_length, bounds=(0, most), method="bounded", options={"xatol": 1e-7 * most}
         )
         return self._quietest_within(found.x)
@@ -83,7 +83,7 @@ class Smoothness:
         size = np.linalg.norm(plain) or 1.0
         corners = np.concatenate([plain + budget * free, plain - budget * free]) / size
         system = np.vstack([corners.T, np.ones(len(corners))])
-        mix = optimize.nnls(system, np.eye(len(system))[-1], maxiter=50 * len(corners))[0]
+        mix = scipy.optimize.nnls(system, np.eye(len(system))[-1], maxiter=50 * len(corners))[0]
         return np.asarray(budget * np.subtract(*np.split(mix / mix.sum(), 2)))
 
     @cached_property
@@ -122,7 +122,7 @@ class Smoothness:
 
         if tuned(share) <= _TOO_MANY * df:
             return share
-        return optimize.brentq(lambda more: tuned(more) - _SAFE * df, share, 1.0)
+        return scipy.optimize.brentq(lambda more: tuned(more) - _SAFE * df, share, 1.0)
 
     def _plain_shape(self) -> Floats:
         """Scaled to the variances before the reference."""
@@ -142,7 +142,7 @@ class Smoothness:
         if error <= 1e-12 * bias or not error:
             return float(bias)
         shift, alpha = bias / error, self._alpha
-        excess = optimize.brentq(
+        excess = scipy.optimize.brentq(
             lambda value: student.tail(value) + student.tail(value + 2 * shift) - alpha,
             student.critical(alpha) - 1e-3,
             student.critical(alpha / 2) + 1e-3,
