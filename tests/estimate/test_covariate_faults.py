@@ -23,7 +23,7 @@ def named(study, *words):
     return any(all(word in one.text for word in words) for one in study.notices)
 
 
-@pytest.mark.parametrize("estimator", ["fwl", "doubly_robust"])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize(
     "without_dummy",
     [(START > 0) & (YEAR == 2003), (START > 0) & (YEAR == 2005), YEAR == 2005, START > 0],

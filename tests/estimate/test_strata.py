@@ -179,3 +179,36 @@ def test_thin_strata_that_span_blocks_out_of_core(order):
         memory_limit=4000,
     )
     assert_same(study, dense(rows, weights="w", cluster="cell"))
+
+
+def test_a_lone_control_that_cohorts_share_makes_its_stratum_thin(engine):
+    """Each cell has one treated unit and one control, so a rule by cell would find nothing thin."""
+    rows = clean_panel(1000, starts=(2002, 2003, 2004, 2005, 0)).with_columns(cell=(ID - 1) // 5)
+    walks = np.random.default_rng(0).normal(size=(1000, 8)).cumsum(axis=1)
+    rows = rows.with_columns(y=walks.ravel())
+    study = fit(rows, strata="cell", engine=engine)
+    assert "clustered_by_stratum" in codes(study)
+    assert_same(study, fit(rows, strata="cell", cluster="cell"))
+    # At event time 3, a stratum has four treated changes of variance 4, and the mean of the
+    # control's four, whose steps enter 1, 2, 3, 4, 3, 2 and 1 times.
+    true_error = np.sqrt((4 / 4 + 44 / 16) / 200)
+    assert study.std_error[-1] == pytest.approx(true_error, rel=0.12)
+    by_unit = fit(rows, strata="cell", cluster="id")
+    assert by_unit.std_error[-1] < 0.8 * true_error and "thin_strata" in codes(by_unit)
+
+
+def test_pairs_with_different_dates_share_no_control(engine):
+    rows = clean_panel(120, starts=(0, 2003, 0, 2006)).with_columns(cell=(ID - 1) // 2)
+    study = fit(rows, strata="cell", engine=engine)
+    assert not {"thin_strata", "clustered_by_stratum"} & set(codes(study))
+
+
+@pytest.mark.parametrize("values", [[0, 0, 0], [0.1, 0.2, -0.3]], ids=["exactly", "rounded"])
+def test_a_stratum_whose_controls_start_at_zero_has_no_growth_rate(values, engine):
+    rows = BALANCED.filter(START != 2006).with_columns(pl.col("y") + 20)
+    before = ID.replace_strict([12, 24, 36], values, default=0.0, return_dtype=pl.Float64)
+    at_zero = (CELL == 0) & (START == 0) & (YEAR == 2003)
+    rows = rows.with_columns(y=pl.when(at_zero).then(before).otherwise("y"))
+    study = fit(rows, strata="cell", trends="multiplicative", engine=engine)
+    assert_same(study, fit(rows.filter(CELL > 0), strata="cell", trends="multiplicative"))
+    assert "20 treated units" in codes(study)["unmatched_treated"]
