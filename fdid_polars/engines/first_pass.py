@@ -13,7 +13,7 @@ from fdid_polars.design.groups import GroupCode
 from fdid_polars.engines.block_census import group_of, profile_of
 from fdid_polars.engines.block_units import units_of
 from fdid_polars.estimate.census import Census, Censuses, Counts, Study
-from fdid_polars.io.rows import Reading
+from fdid_polars.io.rows import LevelsDiffer, Reading
 from fdid_polars.kernels.block import Block
 from fdid_polars.kernels.keyed_sums import distinct
 from fdid_polars.kernels.summary import Summary
@@ -23,6 +23,7 @@ from fdid_polars.kernels.units import Units, grouped
 _MOST_SUMMARISED_PERIODS = 256
 _LEAST_SUMMARISED_UNITS = 2048
 _SKETCH = 1024
+_MANY_LEVELS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,17 @@ class FirstTask:
                 found.censuses.studies[study], found.kept[study], rest[study] = self._of_study(
                     units, counts, code
                 )
+        if self._levels_differ(found.censuses):
+            raise LevelsDiffer
         return found, rest
+
+    def _levels_differ(self, censuses: Censuses) -> bool:
+        if (
+            self.reading.only is not None
+            or len({one.level for one in censuses.studies}) < _MANY_LEVELS
+        ):
+            return False
+        return not all(census.counts.observed.all() for census in censuses.studies.values())
 
     def _of_study(
         self, units: Units, counts: Counts, code: GroupCode

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Hashable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -31,7 +33,7 @@ from fdid_polars.estimate.report import record_of
 from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.io.reading import collect
-from fdid_polars.io.rows import Reading, SharedIds, UntidyLabels
+from fdid_polars.io.rows import LevelsDiffer, Reading, SharedIds, UntidyLabels
 from fdid_polars.run.memory import Memory
 from fdid_polars.run.runner import Runner
 from fdid_polars.spec.options import Options
@@ -79,7 +81,7 @@ def _fit_reading(runner: Runner, reading: Reading) -> dict[Study, Result]:
     is_linear = options.scale == "level" and options.trends == "additive"
     is_plain = options.errors == "sandwich" and ESTIMATORS[options.estimator].adjusts_only
     with ExitStack() as panels:
-        call = _Call(runner, engine, panels if options.joint else None, {})
+        call = _Call(runner, engine, panels if options.joint else None)
         results = _Attempt(call, reading, is_linear and is_plain and not options.joint).run()
         return _with_joint(results, call.passes, options) if options.joint else results
 
@@ -113,7 +115,9 @@ class _Call:
     engine: Engine
     open_panels: ExitStack | None
     """Where panels stay open until every study is fitted, if they must."""
-    passes: dict[Study, Passes]
+    passes: dict[Study, Passes] = field(default_factory=dict)
+    shared: dict[Any, dict[Hashable, Any]] = field(default_factory=lambda: defaultdict(dict))
+    """By level."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +145,8 @@ class _Attempt:
                 found = self._fit_all((self.call.open_panels or own).enter_context(loading))
         except SharedIds:
             return replace(self, reading=replace(self.reading, ids_by_level=True)).run()
+        except LevelsDiffer:
+            return self._by_sets_of_periods()
         except PanelError as error:
             if self._shares_levels:
                 return self._level_by_level()
@@ -199,7 +205,9 @@ class _Attempt:
         refusals.check_baseline(self.reading.columns, periods)
         if empty.any() and _is_in_the_way(empty, census, options):
             return self._without(periods, empty)
-        fit = fit_study(self.reading.columns, periods, census, passes)
+        fit = fit_study(
+            self.reading.columns, periods, census, passes, self.call.shared[study.level]
+        )
         self.call.passes.update({study: passes} if options.joint else {})
         return Fitted(
             record_of(fit, outcome, self.notices), fit, self.call.engine, self.reading, study
@@ -208,7 +216,9 @@ class _Attempt:
     def _of_levels(self, levels: set[Any]) -> _Attempt:
         by, shares_ids = pl.col("by"), self.reading.ids_by_level and len(levels) > 1
         only = by == next(iter(levels)) if len(levels) == 1 else by.is_in(sorted(levels))
-        reading = replace(self.reading, only=only, ids_by_level=shares_ids)
+        reading = replace(
+            self.reading, only=only, ids_by_level=shares_ids, one_level=len(levels) == 1
+        )
         return replace(self, reading=reading, levels_agree=True)
 
     def _without(self, periods: Periods, empty: Mask) -> _Attempt:
@@ -222,30 +232,54 @@ class _Attempt:
         notices = (*self.notices, Notice("empty_periods", text))
         return replace(self, reading=replace(self.reading, only=only), notices=notices)
 
+    def _by_sets_of_periods(self) -> dict[Study, Result]:
+        """With many levels, a scan for their periods costs far less than a first pass in vain."""
+        noted, periods = self._with_levels()
+        alike = defaultdict(set)
+        for level, own in periods.items():
+            alike[own].add(level)
+        results: dict[Study, Result] = {}
+        for levels in alike.values():
+            attempt = noted._of_levels(levels)
+            results |= replace(attempt, wanted=self._studies(levels), levels_agree=False).run()
+        return results
+
     def _level_by_level(self) -> dict[Study, Result]:
         """A fault in one level's rows must not cost the others."""
+        noted, periods = self._with_levels()
+        results: dict[Study, Result] = {}
+        for level in periods if self.wanted is None else {study.level for study in self.wanted}:
+            results |= replace(noted, wanted=self._studies({level}))._of_levels({level}).run()
+        return results
+
+    def _with_levels(self) -> tuple[_Attempt, dict[Any, frozenset[Any]]]:
+        """Each level's periods, and this attempt with a notice of the rows that have no level."""
         found = self.call.runner.reduce_rows(partial(_Levels.of, self.reading))
         if found is None:
             raise faults.no_rows()
-        refusals.check_levels(self._options, len(found.labels))
-        noted = replace(self, notices=tuple(_unplaced(self._options, found.nulls, "row")))
-        results: dict[Study, Result] = {}
-        for level in found.labels:
-            wanted = frozenset(Study(place, level) for place in range(len(self._options.outcome)))
-            results |= replace(noted, wanted=wanted)._of_levels({level}).run()
-        return results
+        refusals.check_levels(self._options, len(found.periods))
+        return replace(
+            self, notices=tuple(_unplaced(self._options, found.nulls, "row"))
+        ), found.periods
+
+    def _studies(self, levels: set[Any]) -> frozenset[Study]:
+        outcomes = range(len(self._options.outcome))
+        return frozenset(Study(outcome, level) for outcome in outcomes for level in levels)
 
 
 @dataclass(frozen=True)
 class _Levels(Additive):
-    labels: frozenset[Any]
+    periods: dict[Any, frozenset[Any]]
     nulls: int
 
     @classmethod
     def of(cls, reading: Reading, source: pl.LazyFrame) -> _Levels:
-        by = source.select(by=reading.columns.casts["by"]).group_by("by").len()
-        rows = dict(collect(by.head(refusals.MOST_LEVELS + 2)).iter_rows())
-        return cls(frozenset(rows.keys() - {None}), rows.get(None, 0))
+        casts = {role: reading.columns.casts[role] for role in ("by", "time")}
+        pairs = source.select(**casts).group_by("by", "time").len()
+        levels = pairs.group_by("by").agg("time", pl.col("len").cast(pl.Int64).sum())
+        rows = collect(levels.head(refusals.MOST_LEVELS + 2)).rows()
+        periods = {level: frozenset(times) for level, times, _ in rows if level is not None}
+        return cls(periods, sum(count for level, _, count in rows if level is None))
 
 
 def _is_in_the_way(empty: Mask, census: Census, options: Options) -> bool:

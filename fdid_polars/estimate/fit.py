@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -40,12 +42,15 @@ class NeedsEveryUnit(Exception):
     """The errors turned out to need units that summaries had replaced."""
 
 
-def fit_study(columns: Columns, periods: Periods, census: Census, passes: Passes) -> Fit:
+def fit_study(
+    columns: Columns, periods: Periods, census: Census, passes: Passes, shared: dict[Hashable, Any]
+) -> Fit:
+    """``shared`` is the same dict for all outcomes of the same units."""
     with np.errstate(all="ignore"):  # Overflow is reported once, from the result.
         layout = lay_out(columns, periods, census)
         kind = estimator_for(layout)
         candidates = _summed(layout, passes)
-        solution = _solved(candidates, kind, passes)
+        solution = _solved(candidates, kind, passes, shared)
 
         cells, estimators = solution.cells, solution.estimators
         clustering = clustering_for(cells, census.counts.tally, passes)
@@ -89,7 +94,9 @@ class Solution:
     notices: list[Notice]
 
 
-def _solved(candidates: Cells, kind: type[Estimator], passes: Passes) -> Solution:
+def _solved(
+    candidates: Cells, kind: type[Estimator], passes: Passes, shared: dict[Hashable, Any]
+) -> Solution:
     """Step 3. Cells that cannot be estimated are skipped, unless they are all of a cohort's."""
     skipped = np.zeros(len(candidates), dtype=bool)
     selection, notices = select_cells(candidates, skipped), list[Notice]()
@@ -97,7 +104,7 @@ def _solved(candidates: Cells, kind: type[Estimator], passes: Passes) -> Solutio
         cells = candidates.where(selection.used)
         try:
             estimators = {
-                one: kind(Comparison(cells, one, passes)) for one in cells.design.contrasts
+                one: kind(Comparison(cells, one, passes, shared)) for one in cells.design.contrasts
             }
         except UnusableCells as unusable:
             for arm in cells.arms:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -100,23 +100,28 @@ class Layout:
 def lay_out(columns: Columns, periods: Periods, census: Census) -> Layout:
     options, code = columns.options, GroupCode.of(columns.options, len(periods))
     refusals.check_groups(options, periods, code, census)
-    design, numbers = Design.of(options), np.arange(len(periods))
-    positions = periods.positions if options.spacing == "calendar" else numbers.astype(float)
-    timeline = pl.LazyFrame({"period": numbers, "position": positions})
-    groups = code.table(sorted(census.groups))
-    arms = _collected(design_cells.arm_table(timeline, groups, design)).lazy()
-    cells = _collected(
-        design_cells.cell_table(timeline, arms, design)
-        .with_columns(outside=outside_data(options.window))
-        .sort("cohort", "arm", "period")
-    )
+    positions = periods.positions if options.spacing == "calendar" else np.arange(len(periods))
+    design, groups = Design.of(options), tuple(sorted(census.groups))
+    cells, pools, sides = _design_tables(design, code, groups, tuple(map(float, positions)))
     refusals.check_cells(options, periods, cells)
+    return Layout(columns, periods, design, code, census.groups, cells, pools, sides)
+
+
+@lru_cache(maxsize=4)  # The studies of one call mostly have the same.
+def _design_tables(
+    design: Design, code: GroupCode, present: tuple[int, ...], positions: tuple[float, ...]
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    timeline = pl.LazyFrame({"period": range(len(positions)), "position": positions})
+    groups = code.table(list(present))
+    arms = _collected(design_cells.arm_table(timeline, groups, design)).lazy()
+    cells = design_cells.cell_table(timeline, arms, design)
+    cells = cells.with_columns(outside=outside_data(design.window)).sort("cohort", "arm", "period")
     pools = _collected(design_cells.side_table(arms, groups, design).sort("arm", "group"))
     sides = design_cells.panel_sides(pools.lazy())
     if design.cross_sections:
         row_group: Any = code.in_period(pl.col("group"), pl.col("period"))
         sides = design_cells.cross_section_sides(pools.lazy(), timeline, row_group)
-    return Layout(columns, periods, design, code, census.groups, cells, pools, _collected(sides))
+    return _collected(cells), pools, _collected(sides)
 
 
 def _collected(small: pl.LazyFrame) -> pl.DataFrame:

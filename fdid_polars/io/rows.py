@@ -29,12 +29,18 @@ class SharedIds(ReadAgain):
     """An id occurs in several levels of ``by``."""
 
 
+class LevelsDiffer(ReadAgain):
+    """There are many levels of ``by``, and some seem to lack a period."""
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     columns: Columns
     labels_inspected: bool = False
     ids_by_level: bool = False
     only: pl.Expr | None = None
+    one_level: bool = False
+    """Whether ``only`` keeps a single level of ``by``."""
 
     def rows(self, source: pl.LazyFrame) -> pl.LazyFrame:
         rows = self.columns.rows(source)
@@ -75,4 +81,4 @@ class Reading:
     @property
     def may_share_ids(self) -> bool:
         """Whether two rows for one unit and period may belong to two levels of ``by``."""
-        return self.columns.options.by is not None and not self.ids_by_level and self.only is None
+        return self.columns.options.by is not None and not self.ids_by_level and not self.one_level

@@ -126,3 +126,23 @@ def test_levels_from_the_command_line(tmp_path, capsys):
     assert sorted(saved) == ["east", "north", "west"]
     options = {"covariates": "age", "estimator": "ipw", "reference": -2, "errors": "jackknife"}
     assert_as_alone(saved, ROWS, "region", unit=None, **options)
+
+
+@pytest.mark.parametrize("shares_ids", [False, True])
+def test_many_levels_keep_their_own_periods(shares_ids):
+    k, year = pl.col("k"), pl.col("year")
+    rows = clean_panel(55 * 12).with_columns(k=(pl.col("id") - 1) // 12)
+    rows = rows.filter((year < 2008) | (k == 0), (year != 2002) | (k != 1))
+    rows = rows.with_columns(pl.col("id") % 12) if shares_ids else rows
+    studies = fit(rows, by="k", window="all")
+    assert len(studies) == 55
+    for level in (0, 1, 2, 54):
+        assert_same(studies[level], fit(rows.filter(k == level), window="all"))
+
+
+def test_outcomes_share_a_logit_only_where_their_holes_are_alike():
+    holes = {name: pl.when(pl.col("id") != gone).then("y") for name, gone in (("a", 3), ("b", 6))}
+    rows = ROWS.with_columns(**holes, c=holes["b"] * 2)
+    options = {"covariates": "age", "estimator": "doubly_robust"}
+    for name, study in fit(rows, outcome=["a", "b", "c"], **options).items():
+        assert_same(study, fit(rows, outcome=name, **options), 1e-9)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.notices import Notice
@@ -31,6 +31,8 @@ class Comparison:
     cells: Cells
     contrast: Contrast
     passes: Passes
+    shared: dict[Hashable, Any]
+    """Where an estimator can leave work for the other outcomes of the call."""
 
     @property
     def waves(self) -> tuple[Wave, ...]:

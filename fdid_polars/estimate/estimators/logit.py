@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 from fdid_polars.base.arrays import Floats, Mask
 from fdid_polars.base.errors import DesignError
@@ -26,7 +28,34 @@ _STILL_MOVING = 1e-3
 
 
 def fit_logit(comparison: Comparison, skip: Mask) -> tuple[Floats, list[Notice]]:
-    """Coefficients for each cell, by Newton's method with step halving; 0 for terms in ``skip``."""
+    """Coefficients by cell; 0 for the terms in ``skip``. Outcomes with like holes share them."""
+    key, cells = ("logit", comparison.contrast), comparison.cells
+    earlier: _Fitted | None = comparison.shared.get(key)
+    moments = np.stack([comparison.all_treated.xx, comparison.all_controls.xx])
+    units = cells.table.select("arm", "period", treated=cells.treated, controls=cells.controls)
+    if earlier is None or not earlier.is_of(units, moments):
+        earlier = comparison.shared[key] = _Fitted(units, moments, *_maximised(comparison, skip))
+    return earlier.coefficients, earlier.notices
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    units: pl.DataFrame
+    moments: Floats
+    """The two together tell whether another outcome has the same units in each cell."""
+    coefficients: Floats
+    notices: list[Notice]
+
+    def is_of(self, units: pl.DataFrame, moments: Floats) -> bool:
+        if not self.units.equals(units):
+            return False
+        spread = np.sqrt(np.diagonal(moments, axis1=-2, axis2=-1))
+        rounding = 1e-12 * spread[..., None] * spread[..., None, :]
+        return bool((np.abs(moments - self.moments) <= rounding).all())
+
+
+def _maximised(comparison: Comparison, skip: Mask) -> tuple[Floats, list[Notice]]:
+    """By Newton's method, with step halving."""
     treated, controls = comparison.all_treated, comparison.all_controls
     weights = np.array([treated.weight, controls.weight])
     best = np.zeros(skip.shape)
