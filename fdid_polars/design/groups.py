@@ -16,6 +16,7 @@ from fdid_polars.steps.columns import Column, least, where
 NEVER = 1 << 30
 """The adoption of the never treated."""
 _VARIANTS = 2
+_DAYS_IN_MONTH = 365.2425 / 12
 
 
 @dataclass(frozen=True)
@@ -91,5 +92,12 @@ def steps_after(date: pl.Expr, periods: pl.Expr, *, rounded_up: bool = True) -> 
     steps = periods.diff().drop_nulls()
     commonest = (steps / steps.min()).round(2).mode().min() * steps.min()
     # Months and years differ in length, so steps within a tenth of each other count as one.
-    distance = (date - periods.max()) / steps.filter((steps / commonest - 1).abs() < 0.11).mean()
+    distance = (date - periods.max()) / _length(steps.filter((steps / commonest - 1).abs() < 0.11))
     return (distance - 0.1).ceil() if rounded_up else (distance + 0.1).floor()
+
+
+def _length(steps: pl.Expr) -> pl.Expr:
+    """Their mean, unless they are months in days: the mean of a few would drift over years."""
+    whole_months = (steps.mean() / _DAYS_IN_MONTH).round() * _DAYS_IN_MONTH
+    are_months = (steps.max() - steps.min() > 0.5) & ((steps - whole_months).abs().max() < 3.5)
+    return pl.when(are_months & (whole_months > 0)).then(whole_months).otherwise(steps.mean())

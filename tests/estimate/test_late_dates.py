@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from fdid_polars import lazy
 from tests import by_weights
 from tests.brute_force import Wide
 from tests.panels import assert_same, codes, fit
@@ -91,3 +92,19 @@ def test_a_code_for_never_among_later_controls_is_named(engine):
     named = fit(rows, controls="later", never_treated=9999, engine=engine)
     assert_same(named, fit(rows.filter(pl.col("start") < 9999), controls="later"))
     assert "never_treated_code" not in codes(named)
+
+
+@pytest.mark.parametrize("first_month", [0, 1, 3, 7])
+@pytest.mark.parametrize("days_back", [0, 1], ids=["first days", "last days"])
+def test_months_of_uneven_length_do_not_drift_over_years(first_month, days_back):
+    def day(period):
+        years, month = divmod(first_month + period, 12)
+        return date(2019 + years, month + 1, 1) - timedelta(days_back)
+
+    wide = anticipating([3, 62, 63, 64], noise=1)
+    rows, options = coded(wide, day), {"controls": "later", "control_gap": (60, 60)}
+    expected = by_weights.estimate(wide, **options)
+    assert_same(fit(rows, **options), expected)
+    columns = {"outcome": "y", "unit": "id", "time": "year", "first_treated": "start"}
+    effects = lazy.cohort_effects(lazy.long_differences(rows, **columns, **options)).collect()
+    np.testing.assert_allclose(effects["estimate"], expected.estimate[expected.event_time != -1])
