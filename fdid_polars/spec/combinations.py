@@ -135,6 +135,7 @@ def _check_register_designs(options: Options) -> None:
         (multiplicative, _given(options, "covariates"), "it adjusts by strata alone"),
         (switching, percent or multiplicative, "rises and falls have no common counterfactual"),
         (pooled, eligible or switching, "it knows one treated and one control mean"),
+        (pooled, strata, "residuals within strata understate the controls' noise"),
         (pooled, _given(options, "joint"), "those errors are no sum over clusters"),
         (
             percent or _given(options, "joint"),

@@ -17,6 +17,8 @@ from fdid_polars.base.phrases import argument
 
 Window = Literal["common", "all"] | tuple[float, float]
 Gap = tuple[int, int | None]
+_FURTHEST = 10_000
+"""In periods. Tables are sized by the reference and the control gap."""
 _SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?")
 
 
@@ -48,10 +50,10 @@ def window(value: Any) -> Window:
 
 def reference(value: Any) -> int:
     number: Any = value
-    if not (isinstance(value, Real) and number <= -1 and float(value).is_integer()):
+    if not (isinstance(value, Real) and -_FURTHEST <= number <= -1 and float(value).is_integer()):
         raise ArgumentError(
             f"{argument('reference', value)} must be a period before treatment, counted from "
-            "adoption: -1, -2 and so on."
+            f"adoption: -1, -2 and so on, down to -{_FURTHEST:,}."
         )
     return int(number)
 
@@ -62,13 +64,13 @@ def control_gap(value: Any) -> Gap | None:
     ends: list[Any] = list(value) if isinstance(value, Iterable) else []
     if len(ends) == 2 and ends[1] == math.inf:
         ends[1] = None
-    if len(ends) == 2 and _is_count(ends[0]):
+    if len(ends) == 2 and _is_count(ends[0]) and ends[0] <= _FURTHEST:
         shortest, longest = ends
-        if longest is None or (_is_count(longest) and longest >= shortest):
+        if longest is None or (_is_count(longest) and shortest <= longest <= _FURTHEST):
             return int(shortest), None if longest is None else int(longest)
     raise ArgumentError(
         f"{argument('control_gap', value)} must be two whole numbers of periods, (lo, hi), with "
-        "1 <= lo <= hi. For no end, give None or inf as hi."
+        f"1 <= lo <= hi <= {_FURTHEST:,}. For no end, give None or inf as hi."
     )
 
 
