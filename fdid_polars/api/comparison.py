@@ -108,7 +108,10 @@ def _flattened(
 
 
 class Comparison:
-    """Made by ``compare``. It sets studies side by side; ``difference`` tests a gap."""
+    """Studies or honest results side by side, in one chart and one table.
+
+    Made by ``compare``. It does not test whether they differ; ``difference`` does.
+    """
 
     def __init__(self, _members: dict[str, _Member], _alpha: float) -> None:
         self._members, self._alpha = _members, _alpha
@@ -125,7 +128,13 @@ class Comparison:
         return tuple(one._about(name) for name, own in self._members.items() for one in own.notices)
 
     def tidy(self) -> pl.DataFrame:
-        """Each study's ``tidy()`` under its name in ``study``; for a result, its bands too."""
+        """All members' estimates in one table.
+
+        Returns
+        -------
+        polars.DataFrame
+            The member's name in ``study``, then its ``tidy()``. A result has its bands too.
+        """
         parts = []
         for name, member in self._members.items():
             table = (member.study if isinstance(member, HonestResult) else member).tidy(self._alpha)
@@ -182,7 +191,17 @@ class Comparison:
         return overlay_chart(self._columns, verdict, pointwise, frame)
 
     def caption(self, *, verdict: Which = STRICT, pointwise: bool = True) -> str:
-        """A note for ``chart()`` in a paper. What the studies share is said once."""
+        """A note for ``chart()`` in a paper. What the studies share is said once.
+
+        Parameters
+        ----------
+        verdict, pointwise
+            As given to ``chart``.
+
+        Returns
+        -------
+        str
+        """
         check_choice("verdict", verdict, VERDICTS)
         return comparison_caption(self._columns, verdict, pointwise)
 

@@ -23,7 +23,16 @@ if TYPE_CHECKING:
 class HonestResult(ResultOutput):
     """A study tested against a reference band. Made by ``EventStudy.honest``; it never changes.
 
-    It prints as the effect's size, when it holds and what that assumes; ``details()`` has the rest.
+    It prints as the effect's size, when it holds and what that assumes; ``details()`` has the
+    rest. Base a claim on the verdict ``strict``.
+
+    Examples
+    --------
+    >>> import fdid_polars as fd
+    >>> study = fd.EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.01, 0.0], [0.0, 0.01]])
+    >>> result = study.honest(fd.fixed_band(-0.5, 0.5))
+    >>> result.strict.validated, result.strict.significant
+    (True, True)
     """
 
     def __init__(self, _study: EventStudy, _analysis: Analysis) -> None:
@@ -32,29 +41,32 @@ class HonestResult(ResultOutput):
 
     @property
     def study(self) -> EventStudy:
+        """The ``EventStudy`` that was tested."""
         return self._study
 
     @property
     def band(self) -> ReferenceBand | None:
+        """The ``ReferenceBand``; None if the effect was tested against zero."""
         return self._analysis.band if self._analysis.has_band else None
 
     @property
     def alpha(self) -> float:
+        """The level of the tests."""
         return self._analysis.alpha
 
     @property
     def published(self) -> Verdict:
-        """The tests exactly as Fang and Liebl state them."""
+        """The ``Verdict`` of the tests exactly as Fang and Liebl state them."""
         return self._verdicts["published"]
 
     @property
     def strict(self) -> Verdict:
-        """The tests that hold their level: they allow for few clusters, and a noisy centre."""
+        """The ``Verdict`` to rely on. Its tests allow for few clusters, and for a noisy centre."""
         return self._verdicts["strict"]
 
     @property
     def verdicts_differ(self) -> bool:
-        """Whether they disagree on validation, or on whether an effect shows and its sign."""
+        """Whether the verdicts disagree on validation, on an effect, or on its sign."""
         return self._analysis.differ
 
     @property
@@ -70,6 +82,7 @@ class HonestResult(ResultOutput):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The texts of ``notices``."""
         return self._analysis.warnings
 
     @property
@@ -94,7 +107,24 @@ class HonestResult(ResultOutput):
         return HonestResult(study, replace(self._analysis, curve=curve))
 
     def tidy(self, points: Any = None) -> pl.DataFrame:
-        """The curve, the reference band and both verdicts' bands; by default at the event times."""
+        """The curve, the reference band and both verdicts' bands, as a table.
+
+        Where ``range`` is 'testing', a verdict's edges are a confidence band. Where it is
+        'validation' they are the equivalence test's limits, and it means nothing if they exclude
+        zero.
+
+        Parameters
+        ----------
+        points : array_like, optional
+            Times on the spline; by default, the event times.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``event_time``, ``estimate``, ``std_error``, ``range``, ``reference_lower`` and
+            ``reference_upper``; then ``lower``, ``upper`` and ``significant`` after each of
+            ``published_`` and ``strict_``.
+        """
         if points is not None:
             return self._analysis.table(points)
         return tables.with_calendar(
@@ -102,10 +132,20 @@ class HonestResult(ResultOutput):
         )
 
     def average(self, lo: float | None = None, hi: float | None = None) -> Average:
-        """An interval for the mean effect from ``lo`` to ``hi`` that allows for the band's bias.
+        """An interval for a mean effect that allows for the reference band's bias.
 
-        The ``estimate`` is net of the band's centre (for a combined band, of the mean of its two).
-        Errors are the strict verdict's. By default the range is all treated periods.
+        Errors are those of the strict verdict.
+
+        Parameters
+        ----------
+        lo, hi : float, optional
+            The first and the last event time; by default, those of all treated periods.
+
+        Returns
+        -------
+        Average
+            Its ``estimate`` is net of the band's centre; for a combined band, of the mean of its
+            two centres.
         """
         analysis = self._analysis
         first, last = averages.treated_range(analysis.curve.record)
@@ -130,7 +170,14 @@ class HonestResult(ResultOutput):
         return self._analysis.sensitivity(lower, upper)
 
     def to_dict(self) -> dict[str, Any]:
-        """The verdicts and the table as plain values, ready for JSON."""
+        """The verdicts and the table as plain values, ready for JSON.
+
+        Returns
+        -------
+        dict
+            The ``band``, the verdicts ``published`` and ``strict``, the rows of ``tidy`` as
+            ``table``, the ``warnings``, and the settings of the tests.
+        """
         analysis, band = self._analysis, self._analysis.band
         edges = {"lower": band.lower, "upper": band.upper}
         return {

@@ -41,8 +41,14 @@ from fdid_polars.io.periods import period_label
 
 
 class EventStudy(StudySummaries, StudyOutput):
-    """Made by ``event_study``, ``load`` or a ``from_*`` method. It never changes.
+    """Estimates by event time with their covariance, and all that follows from them.
 
+    ``event_study`` makes one from a panel, ``load`` from a file, and the ``from_*`` methods
+    from estimates made elsewhere. It never changes. Print it for the estimates, and call
+    ``honest`` to test them against a reference band. Event time 0 is the first treated period.
+
+    Examples
+    --------
     >>> study = EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.04, 0.0], [0.0, 0.09]])
     >>> study.event_time.tolist(), study.std_error.tolist()
     ([-2.0, -1.0, 0.0], [0.2, 0.0, 0.3])
@@ -242,23 +248,31 @@ class EventStudy(StudySummaries, StudyOutput):
 
     @property
     def event_time(self) -> Floats:
+        """The periods since treatment, in order and with the reference, as a read-only array."""
         return self._record.event_time
 
     @property
     def estimate(self) -> Floats:
+        """The effect at each event time, as a read-only array. It is 0 at the reference."""
         return self._record.estimate
 
     @property
     def std_error(self) -> Floats:
+        """The standard error at each event time, as a read-only array."""
         return frozen(np.sqrt(np.diag(self.covariance)))
 
     @property
     def covariance(self) -> Floats:
-        """By default V = sum of psi psi' over units; over G clusters, times G / (G - 1)."""
+        """The estimates' covariance matrix, read-only. The reference's row and column are 0.
+
+        By default it is the sum of the units' products of scores. With G clusters, scores are
+        summed within each first, and the matrix is multiplied by G / (G - 1).
+        """
         return self._record.covariance
 
     @property
     def reference(self) -> float:
+        """The event time from which changes are measured."""
         return self._record.reference
 
     @property
@@ -268,22 +282,27 @@ class EventStudy(StudySummaries, StudyOutput):
 
     @property
     def outcome(self) -> str | None:
+        """The name of the outcome; None for imported estimates that were given none."""
         return self._record.outcome
 
     @property
     def n_units(self) -> int | None:
+        """How many units enter the estimates shown; None where that is not known."""
         return self._record.n_units
 
     @property
     def n_clusters(self) -> int | None:
+        """How many clusters enter the estimates shown; None without any, or if not known."""
         return self._record.n_clusters
 
     @property
     def n_observations(self) -> int | None:
+        """How many rows enter the estimates shown; None where that is not known."""
         return self._record.n_observations
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The texts of ``notices``."""
         return self._record.warnings
 
     @property
@@ -302,18 +321,58 @@ class EventStudy(StudySummaries, StudyOutput):
         return tables.sample(self._record)
 
     def tidy(self, alpha: float = 0.05) -> pl.DataFrame:
-        """Estimates with pointwise intervals and p-values; the ``period`` too, for one cohort."""
+        """The estimates as a table, with pointwise intervals and p-values.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``event_time``, ``estimate``, ``std_error``, ``lower``, ``upper`` and ``p_value``.
+            With one start date, also the calendar ``period``.
+
+        Examples
+        --------
+        >>> study = EventStudy.from_estimates([-2, 0], [0.1, 1.0], [[0.04, 0.0], [0.0, 0.09]])
+        >>> study.tidy()["lower"].round(2).to_list()
+        [-0.29, 0.0, 0.41]
+        """
         check_alpha(alpha)
         return tables.with_calendar(tables.estimates(self._record, alpha), self._record)
 
     def by_cohort(self, alpha: float = 0.05) -> pl.DataFrame:
-        """Each cohort's estimates, its share in the average, and the units in each cell."""
+        """Each cohort's own estimates: the group-time effects.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``cohort`` and the columns of ``tidy``, with the cohort's ``share`` in the average and
+            its numbers of ``treated`` and ``controls``.
+        """
         check_alpha(alpha)
         self._require_cohorts()
         return tables.by_cohort(self._record, alpha)
 
     def cohort(self, period: Any) -> EventStudy:
-        """The cohort first treated in this period, as a study of its own."""
+        """One cohort as a study of its own, over this study's window.
+
+        Parameters
+        ----------
+        period : number, date or str
+            The cohort's first treated period, one of ``cohorts``.
+
+        Returns
+        -------
+        EventStudy
+        """
         self._require_cohorts()
         names = [period_label(own) for own in self.cohorts]
         matches = [place for place, name in enumerate(names) if name == str(period)] or [
@@ -326,9 +385,20 @@ class EventStudy(StudySummaries, StudyOutput):
         return EventStudy(record, self._draws, matches[0])
 
     def covariate_paths(self, alpha: float = 0.05) -> pl.DataFrame:
-        """xi(t) - xi(reference) for each covariate, averaged over cohorts like the effect.
+        """How the outcome's trend depends on each covariate. It needs ``estimator='fwl'``.
 
-        Null where a covariate was dropped from a cell.
+        A path is the covariate's coefficient at each event time, less that at the reference,
+        averaged over cohorts like the effect.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``covariate`` and the columns of ``tidy``; null where it was dropped from a cell.
         """
         check_alpha(alpha)
         if (estimator := self._record.settings.get("estimator", "fwl")) != "fwl":
@@ -350,6 +420,12 @@ class EventStudy(StudySummaries, StudyOutput):
 
         Each cohort's rows are for its first cell after treatment; those without a cohort are their
         average. The weighted columns are null for an estimator without propensity weights.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``cohort``, ``covariate``, ``treated_mean``, ``control_mean``,
+            ``weighted_control_mean``, ``difference_before`` and ``difference_after``.
         """
         if history.is_difference(self._record):
             raise ArgumentError("A difference has no covariate balance; see that of each study.")
@@ -483,22 +559,68 @@ class EventStudy(StudySummaries, StudyOutput):
         return EventStudy(with_labels(self._record, labels), self._draws, self._cohort)
 
     def curve(self, points: Any) -> pl.DataFrame:
-        """The spline and its standard error at any points outside the gap at treatment."""
+        """The spline through the estimates, with its standard error.
+
+        Parameters
+        ----------
+        points : array_like
+            Times within the study's range. Nothing is defined between the reference and the next
+            event time.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``event_time``, ``estimate`` and ``std_error``.
+        """
         return bands.curve_table(self._curve("spline"), points)
 
     def covariance_surface(self, points: Any, other_points: Any = None) -> Floats:
-        """a(s) V a(t)' for s in ``points`` and t in ``other_points`` (by default, the same)."""
+        """The covariance of the spline between any two sets of times.
+
+        Parameters
+        ----------
+        points : array_like
+            The times of the rows, as for ``curve``.
+        other_points : array_like, optional
+            The times of the columns; by default, the same.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         rows = self._curve("spline").basis(points)
         columns = rows if other_points is None else self._curve("spline").basis(other_points)
         return np.asarray(rows @ self.covariance @ columns.T)
 
     def pointwise_band(self, alpha: float = 0.05) -> Band:
-        """Intervals that each hold on their own, and not together."""
+        """The classical intervals. Each holds on its own, but they do not hold together.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        Band
+        """
         check_alpha(alpha)
         return bands.student_band(self._curve("spline"), alpha, "pointwise", 1)
 
     def bonferroni_band(self, alpha: float = 0.05, points: int | None = None) -> Band:
-        """Holds at any ``points`` points together; by default, as many as follow treatment."""
+        """A band that holds at a given number of points together, by Bonferroni's correction.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the band.
+        points : int, optional
+            How many points; by default, the number of event times after the reference.
+
+        Returns
+        -------
+        Band
+        """
         check_alpha(alpha)
         curve = self._curve("spline")
         if points is not None and not (isinstance(points, Integral) and points >= 1):
@@ -516,7 +638,27 @@ class EventStudy(StudySummaries, StudyOutput):
         draws: int | None = None,
         seed: int = 0,
     ) -> Band:
-        """The band that covers the whole curve after treatment with probability 1 - alpha."""
+        """The band that covers the whole curve after treatment with probability 1 - alpha.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the band.
+        method : {'kac-rice', 'parametric', 'multiplier'}, default 'kac-rice'
+            How the critical value is found: by a formula, by normal draws, or by a bootstrap that
+            reads the panel again.
+        interpolation : {'spline', 'none'}, default 'spline'
+            'none' covers the event times alone, and not the curve between them.
+        draws : int, optional
+            For a bootstrap: by default 20,000 parametric draws (at least 10,000), or 2,000
+            multiplier draws (at least 1,000).
+        seed : int, default 0
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Band
+        """
         check_alpha(alpha)
         chosen = Method.checked("method", method, SupMethod, draws, seed)
         band = bands.sup_band(self._curve(interpolation), alpha, chosen)
@@ -533,7 +675,31 @@ class EventStudy(StudySummaries, StudyOutput):
         draws: int | None = None,
         seed: int = 0,
     ) -> Band:
-        """The paper's band for validation, of level 1 - 2 alpha, up to ``last_unaffected``."""
+        """Fang and Liebl's band for validating a reference band before treatment.
+
+        A reference band is validated if this one lies inside it. It is no confidence band for the
+        whole curve, so it means nothing if it excludes zero.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The level of the equivalence test. The band's own level is 1 - 2 alpha.
+        method : {'parametric', 'multiplier'}, default 'parametric'
+            Normal draws, or a bootstrap that reads the panel again.
+        last_unaffected : float, optional
+            The event time at which it ends; by default, the reference.
+        interpolation : {'spline', 'none'}, default 'spline'
+            'none' covers the event times alone, and not the curve between them.
+        draws : int, optional
+            For a bootstrap: by default 20,000 parametric draws (at least 10,000), or 2,000
+            multiplier draws (at least 1,000).
+        seed : int, default 0
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Band
+        """
         check_alpha(alpha)
         curve = self._curve(interpolation)
         end = self.reference if last_unaffected is None else curve.pre_date(last_unaffected)

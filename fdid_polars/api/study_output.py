@@ -99,7 +99,17 @@ class StudyOutput(ABC):
         )
 
     def caption(self, alpha: float = 0.05) -> str:
-        """A note for ``chart()`` in a paper: estimator, sample, errors and what is drawn."""
+        """A note for ``chart()`` in a paper: estimator, sample, errors and what is drawn.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            As given to ``chart``.
+
+        Returns
+        -------
+        str
+        """
         check_alpha(alpha)
         return study_caption(self._record, alpha)
 
@@ -117,7 +127,26 @@ class StudyOutput(ABC):
         width: int = WIDTH,
         height: int = HEIGHT,
     ) -> alt.LayerChart:
-        """The classical event study plot: estimates with pointwise intervals."""
+        """The classical event study plot: estimates with pointwise intervals.
+
+        Parameters
+        ----------
+        title, subtitle, note, x_title, y_title : str or False, optional
+            Your own words, or False for none.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        calendar : bool, default False
+            Label the axis with periods. It needs one start date.
+        style : {'screen', 'print'}, default 'screen'
+            'print' is black and white at a journal's column width, and leaves title, subtitle and
+            all but the cautions to ``caption()``.
+        width, height : int
+            Of the plotting area, in pixels; in a PDF, points.
+
+        Returns
+        -------
+        altair.LayerChart
+        """
         from fdid_polars.present.charts.event import classical_chart
 
         check_alpha(alpha)
@@ -203,7 +232,25 @@ class StudyOutput(ABC):
         width: int = SMALL_WIDTH,
         height: int = SMALL_HEIGHT,
     ) -> alt.LayerChart:
-        """``robust_intervals`` by bound, beside the classical interval, with the breakdown."""
+        """Rambachan and Roth's intervals by bound, with the classical one and the breakdown.
+
+        Parameters
+        ----------
+        kind : {'relative_magnitudes', 'smoothness'}, default 'relative_magnitudes'
+            The restriction on the bias; see ``robust_interval``.
+        bounds : list of float, optional
+            The values of M; by default, round ones from 0 to past the breakdown value.
+        over : (lo, hi) or float, optional
+            The event times that are averaged; by default, all treated ones.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        title, subtitle, note, x_title, y_title, style, width, height
+            As for ``chart``.
+
+        Returns
+        -------
+        altair.LayerChart
+        """
         from fdid_polars.present.charts.robust import robust_chart
 
         check_alpha(alpha)
@@ -224,7 +271,17 @@ class StudyOutput(ABC):
         width: int = SMALL_WIDTH,
         height: int | None = None,
     ) -> alt.LayerChart:
-        """Each covariate's standardised difference, before and after propensity weighting."""
+        """Each covariate's standardised difference, before and after propensity weighting.
+
+        Parameters
+        ----------
+        title, subtitle, note, x_title, y_title, style, width, height
+            As for ``chart``. By default, the height suits the number of covariates.
+
+        Returns
+        -------
+        altair.LayerChart
+        """
         from fdid_polars.present.charts.balance import balance_chart
 
         self.balance_table()  # It says why, if there is none.
@@ -257,7 +314,21 @@ class StudyOutput(ABC):
         style: Style = "screen",
         size: int = SQUARE,
     ) -> alt.LayerChart:
-        """The covariance surface, or the correlation, as a heat map."""
+        """The covariance surface, or the correlation, as a heat map.
+
+        Parameters
+        ----------
+        correlation : bool, default False
+            Draw correlations in place of covariances.
+        size : int
+            The side of the square, in pixels; in a PDF, points.
+        title, subtitle, note, x_title, y_title, style
+            As for ``chart``.
+
+        Returns
+        -------
+        altair.LayerChart
+        """
         from fdid_polars.present.charts.covariance import covariance_chart
 
         frame = Frame(title, subtitle, note, x_title, y_title, style, size, size)

@@ -66,6 +66,15 @@ class StudySummaries(ABC):
         """The mean over all treated cells from event time 0 on, by treated weight.
 
         Its error is of the study's own kind, and includes the uncertainty of the weights.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        Average
         """
         check_alpha(alpha)
         return averages.overall_effect(self._curve("spline"), alpha)
@@ -74,6 +83,10 @@ class StudySummaries(ABC):
         """The joint test that all estimates before the reference are zero.
 
         Passing it validates nothing; ``honest`` has the test that can.
+
+        Returns
+        -------
+        PretrendTest
         """
         test = pretrend_test(self._curve("spline"))
         emit(test.notices)
@@ -87,12 +100,30 @@ class StudySummaries(ABC):
         over: Over = None,
         alpha: float = 0.05,
     ) -> RobustInterval:
-        """Rambachan and Roth's interval for the mean effect ``over`` a range; by default, all.
+        """Rambachan and Roth's interval for a mean effect, given a bound on the bias.
 
-        With ``relative_magnitudes=M``, no step of the bias after the reference exceeds M times the
-        largest before. With ``smoothness=M``, its slope changes by at most M a period. Errors are
-        the strict verdict's.
+        Give one of the two bounds. Errors are those of the strict verdict, so they allow for few
+        clusters.
 
+        Parameters
+        ----------
+        relative_magnitudes : float, optional
+            No step of the bias after the reference exceeds this multiple of the largest step
+            before it.
+        smoothness : float, optional
+            The slope of the bias changes by at most this much a period, in the outcome's units. 0
+            allows for a straight line.
+        over : (lo, hi) or float, optional
+            The event times that are averaged; by default, all treated ones.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        RobustInterval
+
+        Examples
+        --------
         >>> from fdid_polars import EventStudy
         >>> study = EventStudy.from_estimates([-2, 0], [-0.1, 1.0], [[0.01, 0.0], [0.0, 0.01]])
         >>> interval = study.robust_interval(smoothness=0)
@@ -116,13 +147,45 @@ class StudySummaries(ABC):
         over: Over = None,
         alpha: float = 0.05,
     ) -> pl.DataFrame:
-        """``robust_interval`` for each ``bound``; by default, round ones past the breakdown."""
+        """Rambachan and Roth's intervals for several bounds on the bias.
+
+        Parameters
+        ----------
+        kind : {'relative_magnitudes', 'smoothness'}, default 'relative_magnitudes'
+            The restriction on the bias; see ``robust_interval``.
+        bounds : list of float, optional
+            The values of M; by default, round ones from 0 to past the breakdown value.
+        over : (lo, hi) or float, optional
+            The event times that are averaged; by default, all treated ones.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``bound``, ``lower`` and ``upper``.
+        """
         return self._robust(kind, over, alpha).table(bounds)
 
     def breakdown(
         self, kind: Restriction = "relative_magnitudes", *, over: Over = None, alpha: float = 0.05
     ) -> float:
-        """The smallest bound at which the robust interval reaches zero; 0 if it always does."""
+        """How much bias undoes the finding: the smallest bound whose interval holds zero.
+
+        Parameters
+        ----------
+        kind : {'relative_magnitudes', 'smoothness'}, default 'relative_magnitudes'
+            The restriction on the bias; see ``robust_interval``.
+        over : (lo, hi) or float, optional
+            The event times that are averaged; by default, all treated ones.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        float
+            0 if every interval holds zero, and infinite if none does.
+        """
         return self._robust(kind, over, alpha).breakdown
 
     def _robust(self, kind: str, over: Over, alpha: float) -> RobustIntervals:

@@ -1,5 +1,12 @@
 """The estimator as polars expressions and LazyFrames. Nothing here reads data.
 
+``event_study`` is the whole fit as one step. The others are its parts: ``long_differences`` leads
+to ``cohort_effects`` and ``event_effects`` for the estimates, and to ``scores`` and
+``covariance_surface`` for their covariance. A cell is one cohort at one event time.
+``frame.fdid.step(...)`` is the same as ``lazy.step(frame, ...)``.
+
+Examples
+--------
 >>> import polars as pl
 >>> from fdid_polars import lazy
 >>> panel = pl.LazyFrame({

@@ -12,7 +12,7 @@ from fdid_polars.plans.products import SLOTS, in_slot, outer_sums, tiled
 def covariance_surface(
     scores: pl.LazyFrame, *, cluster: IntoExpr | None = None, by_cohort: bool = False
 ) -> pl.LazyFrame:
-    """V = sum_i psi_i psi_i' in long form.
+    """The covariance of every pair of event times, V = sum_i psi_i psi_i', in long form.
 
     Parameters
     ----------

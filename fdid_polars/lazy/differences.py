@@ -35,8 +35,9 @@ def long_differences(
     control_gap: Gap | None = None,
     strata: IntoExprs = (),
 ) -> pl.LazyFrame:
-    """Z = Y(g + e) - Y(g - 1) for the treated and control units of every cell (g, e).
+    """Each unit's change in the outcome since the reference period, in every cell it is in.
 
+    For cohort g at event time e, that is Z = Y(g + e) - Y(g - 1), for treated units and controls.
     Duplicate rows and the like make the plan fail when it runs.
 
     Parameters

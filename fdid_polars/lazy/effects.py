@@ -33,7 +33,10 @@ def cohort_effects(
     regressor: IntoExpr = "treatment",
     strata: IntoExprs = (),
 ) -> pl.LazyFrame:
-    """beta_g(e) = sum(w D~ Z~) / sum(w D~^2) for each cell, by Frisch-Waugh-Lovell.
+    """The effect for each cohort and event time, by Frisch-Waugh-Lovell.
+
+    It is beta_g(e) = sum(w D~ Z~) / sum(w D~^2), where D~ and Z~ are the treatment and the long
+    difference, each net of a constant and the covariates.
 
     The plan fails when it runs if the covariates separate treated from control units.
 
@@ -69,7 +72,7 @@ def cohort_effects(
 
 
 def event_effects(effects: pl.LazyFrame) -> pl.LazyFrame:
-    """beta(e) = sum_g share_g beta_g(e).
+    """The effect at each event time, averaged over cohorts: beta(e) = sum_g share_g beta_g(e).
 
     Parameters
     ----------

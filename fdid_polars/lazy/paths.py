@@ -29,10 +29,22 @@ def unit_paths(
     dose: IntoExpr | None = None,
     keep: IntoExprs = (),
 ) -> pl.LazyFrame:
-    """One checked row for each unit, with its ``times`` and ``outcomes`` as lists in one order.
+    """One checked row for each unit, with its periods and outcomes as lists.
 
-    Also gives ``unit``, ``first_treated``, ``dose`` (1 without one), and the columns in ``keep``
-    at their first observed values. Duplicate rows and the like make the plan fail when it runs.
+    Duplicate rows and the like make the plan fail when it runs.
+
+    Parameters
+    ----------
+    frame : LazyFrame or DataFrame
+        The panel, with one row for each unit and period.
+    outcome, unit, time, first_treated, dose, keep
+        As for ``long_differences``.
+
+    Returns
+    -------
+    LazyFrame
+        ``unit``, the lists ``times`` and ``outcomes`` in one order, ``first_treated``,
+        ``dose`` (1 without one), and the kept columns.
     """
     kept = kept_names(keep, _PATH)
     return checked_paths(frame, outcome, unit, time, first_treated, dose, exprs(keep)).rename(kept)

@@ -23,6 +23,25 @@ def demean_two_way(
 
     One step is exact only on a balanced panel with one weight for each unit. On any other, the
     plan fails when it runs; ``long_differences`` handles those panels.
+
+    Parameters
+    ----------
+    value : str or Expr
+        The numbers to transform.
+    unit, time : str or Expr
+        The columns of ids and of periods.
+    weights : str or Expr, optional
+        One for each unit, used in the means over units.
+
+    Returns
+    -------
+    Expr
+
+    Examples
+    --------
+    >>> panel = pl.DataFrame({"id": [1, 1, 2, 2], "year": [1, 2, 1, 2], "y": [0.0, 4.0, 1.0, 1.0]})
+    >>> panel.select(demean_two_way("y", unit="id", time="year")).to_series().to_list()
+    [-1.0, 1.0, 1.0, -1.0]
     """
     y, ids, period = number(value), expr(unit), expr(time)
     weight = pl.lit(1.0) + 0 * y if weights is None else number(weights)
@@ -64,6 +83,30 @@ def fwl_residuals(
 
     Least squares is weighted, and separate within each group of ``by``. Redundant covariates are
     skipped. A row with a missing input takes no part, and its residuals are null.
+
+    Parameters
+    ----------
+    frame : LazyFrame or DataFrame
+        Any rows.
+    columns : str, Expr or list of them
+        The numbers whose residuals are wanted.
+    covariates : str, Expr or list of them
+        The numbers that they are regressed on. Without any, the residual is from the mean.
+    by : str, Expr or list of them
+        Columns whose groups each get a regression of their own.
+    weights : str or Expr, optional
+        One for each row.
+
+    Returns
+    -------
+    LazyFrame
+        The frame in its own order, with the new columns.
+
+    Examples
+    --------
+    >>> rows = pl.DataFrame({"x": [0.0, 1.0, 2.0], "y": [0.0, 4.0, 2.0]})
+    >>> fwl_residuals(rows, "y", covariates="x").collect()["y_residual"].round(6).to_list()
+    [-1.0, 2.0, -1.0]
     """
     xs, ys = numbered("__x", exprs(covariates)), numbered("__y", exprs(columns))
     groups = {f"__by{place}": one for place, one in enumerate(exprs(by))} or {"__by": pl.lit(0)}

@@ -29,7 +29,9 @@ def event_study(
     notices: bool = False,
     **arguments: Any,
 ) -> pl.LazyFrame:
-    """``fdid_polars.event_study(frame, ...).tidy(alpha)``, run when the result is collected.
+    """The whole fit as one step of a query, run when the result is collected.
+
+    It gives ``fdid_polars.event_study(frame, ...).tidy(alpha)``, and takes the same options.
 
     Arguments are checked at once; errors and warnings about the data come on collecting. The
     columns follow from the arguments alone: ``period`` is there with ``start``, and a list of

@@ -72,9 +72,11 @@ class RegisterDesign(Design):
         The years in which workers are laid off.
     risk : float, default 0.2
         The chance of a layoff in any of those years, for a worker in the middle of the strata.
-    loss_women, loss_men : float, default 30 and 20
-        The percentage of earnings that tenured workers lose in the year of the layoff. The loss
+    loss_women : float, default 30
+        The percentage of earnings that tenured women lose in the year of the layoff. The loss
         then fades to two fifths of that.
+    loss_men : float, default 20
+        The same for men.
 
     Examples
     --------
