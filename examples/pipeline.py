@@ -23,8 +23,11 @@ def main():
     panel = design.write_parquet(folder / "panel.parquet", units=2000)
     rows = pl.scan_parquet(panel).filter(pl.col("time") >= 3).with_columns(pl.col("y") * 100)
 
-    # The whole fit is one step. Nothing is read until the sink runs.
-    fit = lazy.event_study(rows, **COLUMNS, **DESIGN, covariates="x1", cluster="cluster")
+    # The whole fit is one step. Nothing is read until the sink runs. With engine="lazy" it runs in
+    # polars, through the same plans as the steps below; the default streams, and is faster.
+    fit = lazy.event_study(
+        rows, **COLUMNS, **DESIGN, covariates="x1", cluster="cluster", engine="lazy"
+    )
     fit.sink_parquet(folder / "effects.parquet")
 
     # Its parts are steps too. Bands need this one: the covariance of all event times.

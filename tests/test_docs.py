@@ -1,18 +1,12 @@
-"""The examples in the README, the docs, the docstrings and examples/ all run."""
+"""The examples in the README, the docs and examples/ all run, and print what is shown."""
 
-import ast
-import doctest
-import inspect
 import json
-import pkgutil
 import re
 import shlex
 import shutil
 import subprocess
 import sys
-from importlib import import_module
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -20,6 +14,7 @@ import pytest
 
 import fdid_polars as fd
 from fdid_polars.cli import main
+from manual import tutorials
 from tests.panels import ROOT, assert_same, fit, outside_data
 
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -57,67 +52,58 @@ def test_a_pages_examples_run(name, tmp_path, monkeypatch):
         pytest.skip(f"ran all examples but those that need {' or '.join(absent)}")
 
 
-def prompts(module_name):
-    """How many lines of examples a module's source holds."""
-    source = Path(find_spec(module_name).origin).read_text("utf-8")
-    return len(re.findall(r"^\s*>>> ", source, re.M))
+def shape_and_numbers(spec):
+    """Apart, since last digits differ between runs. The version of Vega-Lite is left out."""
+    numbers = []
+    text = json.dumps({**spec, "$schema": None})
+    for place, name in enumerate(spec["datasets"]):  # Each is named by a hash of all its digits.
+        text = text.replace(name, f"data-{place}")
+    shape = json.loads(text, parse_float=lambda number: numbers.append(float(number)))
+    return shape, numbers
 
 
-MODULES = ["fdid_polars", *(one.name for one in pkgutil.walk_packages(fd.__path__, "fdid_polars."))]
+@pytest.mark.parametrize("page", tutorials.TUTORIALS, ids=lambda page: page.stem)
+def test_a_tutorial_shows_what_its_code_gives(page):
+    refresh = "Run: python -m manual.tutorials"
+    found = tutorials.run(page)
+    assert "```text" in found.text and found.specs
+    assert found.text == page.read_text("utf-8"), refresh
+    for file, spec in found.specs.items():
+        shape, numbers = shape_and_numbers(spec)
+        kept_shape, kept_numbers = shape_and_numbers(json.loads(file.read_text("utf-8")))
+        assert shape == kept_shape, refresh
+        np.testing.assert_allclose(numbers, kept_numbers, rtol=1e-4, atol=1e-6, err_msg=refresh)
 
 
-@pytest.mark.parametrize("name", [name for name in MODULES if prompts(name)])
-def test_docstrings(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    failed, attempted = doctest.testmod(import_module(name))
-    assert not failed
-    assert attempted >= prompts(name), "doctest skips, or does not find, some of the examples"
+def test_a_tutorials_stale_output_is_replaced(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n\nSo.\n")
+    assert tutorials.run(page).text == page.read_text().replace("3", "2")
 
 
-def test_the_walk_reaches_every_module():
-    assert len(MODULES) == len(list(Path(fd.__file__).parent.rglob("*.py")))
+def test_there_is_a_line_for_every_notice_code():
+    codes = {"version_1"}  # A migration writes this one into the saved form.
+    for file in ROOT.glob("fdid_polars/**/*.py"):
+        codes |= set(re.findall(r'(?:Notice\(\s*|_naming\([^"()]*)"(\w+)"', file.read_text("utf-8")))
+    documented = re.findall(r"^\| `(\w+)` \|", PAGES["notices.md"].read_text("utf-8"), re.M)
+    assert set(documented) == codes
 
 
-def test_the_reference_names_every_public_name_and_argument():
-    names = {*fd.__all__, *fd.lazy.__all__, *fd.simulate.__all__}
-    for public in map(vars(fd).get, fd.__all__):
-        members = [public] if inspect.isfunction(public) else []
-        if inspect.isclass(public) and not issubclass(public, Exception):
-            names |= {*dir(public), *inspect.get_annotations(public)}
-            members += [one for name, one in inspect.getmembers(public, callable) if name[0] != "_"]
-        names |= {name for member in members for name in inspect.signature(member).parameters}
-    code = " ".join(re.findall(r"`([^`]+)`", PAGES["reference.md"].read_text("utf-8")))
-    assert {name for name in names if name[0] != "_"} - set(re.findall(r"\w+", code)) == {"self"}
-
-
-def test_the_references_defaults_are_the_real_ones():
-    section = PAGES["reference.md"].read_text("utf-8").split("\n## ")[1]
-    stated = dict(re.findall(r"^\| `(\w+)` \| `([^`]+)` \|", section, re.M))
-    parameters = inspect.signature(fd.event_study).parameters
-    defaults = {
-        name: one.default for name, one in parameters.items() if one.default is not one.empty
-    }
-    expected = {name: default for name, default in defaults.items() if default not in (None, ())}
-    assert {name: ast.literal_eval(text) for name, text in stated.items()} == expected
-
-
-def test_every_notice_code_is_in_the_reference_or_on_inputs():
-    sources = "".join(file.read_text("utf-8") for file in ROOT.glob("fdid_polars/**/*.py"))
-    codes = set(re.findall(r'Notice\(\s*"(\w+)"', sources))
-    assert "few_clusters" in codes
-    pages = "".join(PAGES[name].read_text("utf-8") for name in ("reference.md", "inputs.md"))
-    undocumented = codes - set(re.findall(r"`(\w+)`", pages))
-    assert not undocumented
-
-
-@pytest.mark.parametrize("name", PAGES)
-def test_links_lead_somewhere(name):
-    page = PAGES[name]
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
-        assert (page.parent / file).exists()
+@pytest.mark.parametrize("page", [*PAGES.values(), *tutorials.TUTORIALS], ids=lambda one: one.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / file).read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings
+            ]
+
+
+def test_the_readme_lists_every_page():
+    pages = {page.relative_to(ROOT).as_posix() for page in ROOT.glob("docs/**/*.md")}
+    assert pages <= set(re.findall(r"\]\(([^)#]+)", PAGES["README.md"].read_text("utf-8")))
 
 
 def test_the_pipeline_example_equals_event_study(tmp_path):

@@ -1,0 +1,1 @@
+"""Builds the manual: hooks for MkDocs, and the runner of the tutorials."""
