@@ -30,6 +30,8 @@ SWITCHING = {"switching": "post", "controls": "not_yet"}
         ({"control_gap": (3, 2), "controls": "later"}, ["control_gap"]),
         ({"control_gap": (0.5, 2), "controls": "later"}, ["control_gap"]),
         ({"control_gap": (5, 5), "controls": "later"}, ["within its control gap"]),
+        ({"control_gap": (2, 10**6), "controls": "later"}, ["control_gap"]),
+        ({"strata": "region", "errors": "pooled"}, ["strata", "pooled"]),
         ({"reference": -(10**6)}, ["reference"]),
         ({"controls": "later", "group": "flag", "start": 2004}, ["controls='later'", "cohorts"]),
         ({"scale": "log"}, ["'level'", "'percent'"]),

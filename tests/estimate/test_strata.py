@@ -65,7 +65,9 @@ def test_it_is_the_regression_on_dummies(covariates, controls, engine):
     dummies = fit(PANEL, categorical="cell", **options)
     assert_same(study, dummies)
     few, expected = study._record.small_sample, dummies._record.small_sample
-    np.testing.assert_allclose(few.covariance, expected.covariance, atol=1e-10)
+    # The jackknives differ, since only dummies count as covariates with a leverage.
+    for name in ("treated", "controls", "df"):
+        np.testing.assert_allclose(getattr(few, name), getattr(expected, name), rtol=1e-9)
 
 
 def test_matched_pairs_are_the_mean_of_paired_differences(engine):
