@@ -18,6 +18,7 @@ from manual import tutorials
 from tests.panels import ROOT, assert_same, fit, outside_data
 
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+NOTICE_CODE = re.compile(r'(?:Notice\(\s*|_naming\([^"()]*)"(\w+)"')
 PRESENT = {
     "distributed": find_spec("distributed"),
     "pyspark": find_spec("pyspark") and shutil.which("java"),
@@ -84,7 +85,7 @@ def test_a_tutorials_stale_output_is_replaced(tmp_path):
 def test_there_is_a_line_for_every_notice_code():
     codes = {"version_1"}  # A migration writes this one into the saved form.
     for file in ROOT.glob("fdid_polars/**/*.py"):
-        codes |= set(re.findall(r'(?:Notice\(\s*|_naming\([^"()]*)"(\w+)"', file.read_text("utf-8")))
+        codes |= set(NOTICE_CODE.findall(file.read_text("utf-8")))
     documented = re.findall(r"^\| `(\w+)` \|", PAGES["notices.md"].read_text("utf-8"), re.M)
     assert set(documented) == codes
 
