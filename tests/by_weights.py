@@ -15,8 +15,6 @@ from tests.cell_effects import mean
 
 STEP = 1e-30
 # For tests that build other errors from the same cells.
-_panel, _cross_sections = cell_effects.panel, cell_effects.cross_sections
-_odds = cell_effects.logit_odds
 
 
 @dataclass

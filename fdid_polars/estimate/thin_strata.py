@@ -45,8 +45,6 @@ def clustering_for(cells: Cells, tally: faults.Tally, passes: Passes) -> Cluster
         obstacle = "units change strata between cohorts"
     elif cells.sums.total(_TREATED, "strata").max() < _FEW_STRATA - 0.5:
         obstacle = f"there are fewer than {_FEW_STRATA}"
-    elif options.errors == "pooled":
-        obstacle = f"{argument('errors', 'pooled')} needs clusters without controls"
     else:
         text = f"{finding} Errors by unit would be too small, so they are clustered by stratum."
         return Clustering(by_stratum=True, notices=(Notice("clustered_by_stratum", text),))

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import fdid_polars as fd
-from tests import by_weights
+from tests import by_weights, cell_effects
 from tests.brute_force import Wide
 from tests.panels import clean_panel, fit
 
@@ -44,7 +44,7 @@ def dense(panel, estimator="fwl", controls="never", cross_sections=False):
     member = np.unique(labels)[:, None] == labels
     w = panel.w[draw] * (1 + 1j * by_weights.STEP * member)
     x, cohort = np.column_stack([np.ones(len(panel.y)), panel.x])[draw], panel.cohort[draw]
-    formula, cells = by_weights._cross_sections if cross_sections else by_weights._panel, {}
+    formula, cells = cell_effects.cross_sections if cross_sections else cell_effects.panel, {}
     for g in sorted({int(g) for g in cohort if g < np.inf}):
         for t in set(range(panel.y.shape[1])) - {g - 1}:
             d = cohort == g
@@ -222,7 +222,7 @@ def test_pooled_errors_with_covariates(estimator):
         rows = slice(None) if estimator == "fwl" else control
         z = z - x @ np.linalg.lstsq((x * root)[rows], (z * root)[rows], rcond=None)[0]
     if estimator in ("ipw", "doubly_robust"):
-        odds = by_weights._odds(panel.w[None], x[:, :2], ~control)[0]
+        odds = cell_effects.logit_odds(panel.w[None], x[:, :2], ~control)[0]
         z = z - np.average(z[control], axis=0, weights=(panel.w * odds)[control])
     scores, shares = expected.scores[:, control], expected.shares[:, 0]
     covariance = (24 * scores @ scores.T + z[control].T @ z[control] * (shares @ shares.T)) / 23

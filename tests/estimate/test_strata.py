@@ -70,6 +70,12 @@ def test_it_is_the_regression_on_dummies(covariates, controls, engine):
         np.testing.assert_allclose(getattr(few, name), getattr(expected, name), rtol=1e-9)
 
 
+def test_the_jackknife_allows_for_the_slopes(engine):
+    options = {"covariates": "age", "estimator": "regression", "errors": "jackknife"}
+    one_stratum = fit(PANEL.with_columns(all=1), strata="all", **options, engine=engine)
+    assert_same(one_stratum, fit(PANEL, **options))
+
+
 def test_matched_pairs_are_the_mean_of_paired_differences(engine):
     rows = clean_panel(80, starts=(0, 2003, 0, 2006)).with_columns(pair=(ID - 1) // 2)
     y, start = rows["y"].to_numpy().reshape(80, 8), rows["start"].to_numpy()[::16] - 2001

@@ -48,6 +48,10 @@ class ExactMatching(Estimator):
     def residual(self, unit: Member) -> Column:
         return self._model.residual(unit) if self._has_slopes else unit.outcome
 
+    def leverage(self, unit: Member) -> Column:
+        """That of the slopes. The strata's own means are the matter of ``estimate.thin_strata``."""
+        return self._model.leverage(unit)
+
     def share(self, unit: Member) -> Column:
         if unit.is_treated:
             return unit.weight / unit.cell(self._treated_weight)
