@@ -134,7 +134,7 @@ def _check_register_designs(options: Options) -> None:
         (eligible, multiplicative, "a triple difference is one of sums"),
         (multiplicative, _given(options, "covariates"), "it adjusts by strata alone"),
         (switching, percent or multiplicative, "rises and falls have no common counterfactual"),
-        (pooled, eligible or switching, "it knows one treated and one control mean"),
+        (pooled, switching, "rises and falls have no common controls"),
         (pooled, strata, "residuals within strata understate the controls' noise"),
         (pooled, _given(options, "joint"), "those errors are no sum over clusters"),
         (

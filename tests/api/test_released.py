@@ -14,10 +14,11 @@ from unittest import mock
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import fdid_polars as fd
 from fdid_polars import cli
-from tests.panels import FIXTURES
+from tests.panels import FIXTURES, assert_same, clean_panel, fit
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 REQUIRED = "required"
@@ -203,3 +204,15 @@ def test_version_2_opens_whole(name, tmp_path):
                 for value in then
             ]
             assert now[figure] == expected, figure
+
+
+def test_version_3_opens_whole(tmp_path):
+    """The files were saved by the first commit with that format, from the same made-up panel."""
+    rows = clean_panel(240).with_columns(pl.col("y") + 20, sex=pl.col("id") // 3 % 2)
+    design = {"strata": "region", "scale": "percent", "cluster": "county", "window": (-2, 1)}
+    fitted = fit(rows, **design, by="sex", joint=True)
+    saved = [fd.EventStudy.load(FIXTURES / f"study_v3_level{sex}.json") for sex in (0, 1)]
+    assert_same(fd.difference(*saved), fd.difference(fitted[0], fitted[1]))
+    assert_frame_equal(saved[0].means(), fitted[0].means())
+    assert saved[0].between(-1, 0).n_observations == 2 * 120 + 40 * 2
+    assert saved[0].provenance.options["strata"] == ("region",)

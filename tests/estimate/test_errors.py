@@ -11,7 +11,7 @@ from pytest import approx
 import fdid_polars as fd
 from tests import by_weights, cell_effects
 from tests.brute_force import Wide
-from tests.panels import clean_panel, fit
+from tests.panels import assert_same, clean_panel, fit
 
 ESTIMATORS = ["fwl", "regression", "ipw", "doubly_robust"]
 
@@ -244,3 +244,13 @@ def test_notices_go_by_the_effective_number_of_clusters():
     assert (
         notice.code == "few_clusters" and f"effective {56**2 / (2 * 196 + 28):.1f}" in notice.text
     )
+
+
+def test_pooled_errors_of_a_triple_difference_are_those_of_each_states_gap(engine):
+    person = pl.col("id") - 1
+    rows = clean_panel(96).with_columns(state=person // 8, eligible=person % 2)
+    rows = rows.with_columns(start=2004 * (pl.col("state") < 2))
+    gap = (pl.col("y") * (2 * pl.col("eligible") - 1)).sum() / 4
+    gaps = rows.group_by("state", "year", "start").agg(y=gap)
+    study = fit(rows, eligible="eligible", cluster="state", errors="pooled", engine=engine)
+    assert_same(study, fit(gaps, unit="state", errors="pooled"))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +23,23 @@ _POOLED, _INSTEAD = argument("errors", "pooled"), argument("errors", "jackknife"
 _CONTROL_SCORE = "control score"
 
 
+class _Layers(NamedTuple):
+    weight: str
+    residual: str
+
+
+def _layers(side: Side) -> _Layers:
+    """Their ratio is a cluster's mean residual on one side."""
+    return _Layers(f"weight {side.number}", f"residual {side.number}")
+
+
 class Pooled(Errors, name="pooled"):
     """V = the controls' part of the sandwich + sum_g omega_g omega_g' * S_g * sum_c a_c a_c'.
 
     S_g is the covariance of the control clusters' mean residuals, and a_c a treated cluster's
     share of its cohort; products are by element. df = control clusters - 1. The covariates' paths
-    keep the sandwich.
+    keep the sandwich. In a triple difference, a cluster's residual is that of its eligible units
+    less that of its others.
     """
 
     def __init__(self, setting: Setting) -> None:
@@ -34,6 +47,11 @@ class Pooled(Errors, name="pooled"):
         layout = self.cells.layout
         if layout.dose is None:
             raise DesignError(f"{_POOLED} needs treated and controls, not a dose; use {_INSTEAD}.")
+        if layout.design.triple and layout.options.cluster is None:
+            raise DesignError(
+                f"With {argument('eligible')}, {_POOLED} compares clusters that hold both eligible "
+                f"and other units; name them with {argument('cluster')}."
+            )
         if layout.options.cross_sections and layout.options.cluster is None:
             raise DesignError(
                 f"{_POOLED} compares clusters over time; in cross-sections name them with "
@@ -44,15 +62,23 @@ class Pooled(Errors, name="pooled"):
             layout.design.waves,
             abs(layout.dose),
         )
-        of_controls = [f"{name} {wave}" for name in ("weight", "residual") for wave in self._waves]
-        self.averaged_terms = [*map(share_layer, self._sides), *of_controls]
+        # In a triple difference the ineligible of a cohort lie in its treated clusters.
+        contrasts = (one for one in layout.design.contrasts if one.controls is not Pool.INELIGIBLE)
+        self._control_signs = {
+            Side(contrast.controls, wave): contrast.sign * wave.sign
+            for contrast in contrasts
+            for wave in self._waves
+        }
+        of_controls = (_layers(side) for side in self._control_signs)
+        self.averaged_terms = [*map(share_layer, self._sides), *chain(*of_controls)]
         self.scored_terms = [_CONTROL_SCORE]
 
     def terms(self, unit: UnitInfluence) -> Mapping[str, Column]:
         member, terms = unit.member, {share_layer(unit.member.side): unit.share}
-        if not member.is_treated:
-            terms[f"weight {member.wave}"] = member.weight
-            terms[f"residual {member.wave}"] = member.weight * unit.residual
+        if member.side in self._control_signs:
+            layers = _layers(member.side)
+            terms[layers.weight] = member.weight
+            terms[layers.residual] = member.weight * unit.residual
             terms[_CONTROL_SCORE] = unit.score
         return terms
 
@@ -62,12 +88,12 @@ class Pooled(Errors, name="pooled"):
         treated = added_up(shares) / len(shares)
         products["treated shares"] = Outer(treated, treated)
         products[_CONTROL_SCORE] = Outer(draws[_CONTROL_SCORE], draws[_CONTROL_SCORE])
-        weights = [draws[f"weight {wave}"] for wave in self._waves]
-        if not any(map(is_zero, weights)):
-            is_control = indicator(least(*weights) > 0)
+        weights = {side: draws[_layers(side).weight] for side in self._control_signs}
+        if not any(map(is_zero, weights.values())):
+            is_control = indicator(least(*weights.values()) > 0)
             means = (
-                signed(wave.sign, draws[f"residual {wave}"] * inverse(weights[wave]))
-                for wave in self._waves
+                signed(sign, draws[_layers(side).residual] * inverse(weights[side]))
+                for side, sign in self._control_signs.items()
             )
             residual = added_up(means) * (is_control / self._dose)
             products["control residuals"] = Outer(residual, residual)
