@@ -82,7 +82,6 @@ class Bootstrap:
         _check(fit)
         self._fit, self._sums = fit, fit.study if cohort is None else fit.cohorts[cohort]
         self._by_cohort = cohort is not None or options.cohort_covariance == "independent"
-        terms = {0: self._term(fit.study, 0)}
         if self._by_cohort:
             every = fit.layout.cells["cohort"].unique().sort().to_list()
             terms = {
@@ -90,6 +89,8 @@ class Bootstrap:
                 for place, one in enumerate(fit.cohorts)
                 if cohort in (None, place)
             }
+        else:
+            terms = {0: self._term(fit.study, 0)}
         self.multipliers = Multipliers(terms, self._sums.curve.width, draws, seed)
         drawn_by = "cluster" if fit.is_clustered else "unit"
         influence = replace(fit.influence, errors=fit.influence.errors[:1], drawn_by=drawn_by)  # type: ignore[arg-type]

@@ -197,7 +197,8 @@ def test_the_summary_says_when_the_verdicts_differ():
     assert "Fang-Liebl verdict" in str(differing) and "Strict verdict" in str(differing)
     assert "no proof of the opposite" in " ".join(differing.details().split())
     plain = study.honest()
-    assert plain.published.validated is None and "The verdicts agree." in str(plain)
+    assert plain.published.validated is None and "The verdicts agree." in plain.details()
+    assert "The verdicts differ." not in str(plain)
 
 
 @pytest.mark.parametrize(
