@@ -14,6 +14,7 @@ from fdid_polars.kernels.units import Units, run_starts
 from fdid_polars.steps.scoring import Scores, Usage, View
 
 _WORD = 64
+_WORDS_AT_ONCE = 1 << 18
 
 
 class Attendance:
@@ -51,14 +52,16 @@ class Attendance:
 
     def usage(self, view: View) -> Usage:
         bits, shape = self._bits.view(np.uint64), (len(view.widths), *[max(view.widths)] * 2)
-        units = _Entries(bits, view.curve, np.zeros_like(view.curve), view.column)
+        units = _Entries(
+            bits, np.arange(len(bits)), view.curve, np.zeros_like(view.curve), view.column
+        )
         observations = np.zeros(shape)
         if view.counts_periods:
             arms = self._grid.arms
             cells = np.concatenate([arm.cells for arm in arms] * 2)
             bases = (np.full(len(arm.cells), arm.base) for arm in arms)
             periods = np.concatenate([*(arm.periods for arm in arms), *bases])
-            pairs = _Entries(bits[cells], view.curve[cells], periods, view.column[cells])
+            pairs = _Entries(bits, cells, view.curve[cells], periods, view.column[cells])
             observations = pairs.visits(shape, self._count)
         starts = run_starts(view.curve)
         anywhere = zip(
@@ -84,29 +87,42 @@ def visits_of(layer: Floats, width: int) -> Floats:
     np.not_equal(layer, 0, out=present[:, : layer.shape[1]])
     bits = np.packbits(present, axis=1).view(np.uint64)
     zeros = np.zeros(width, dtype=np.int64)
-    entries = _Entries(
-        np.broadcast_to(bits, (width, bits.shape[1])), zeros, zeros, np.arange(width)
-    )
+    columns = np.arange(width)
+    entries = _Entries(bits, columns if len(bits) > 1 else zeros, zeros, zeros, columns)
     return np.asarray(entries.visits((1, width, width), None)[0])
 
 
 @dataclass(frozen=True, eq=False)
 class _Entries:
-    """Rows of bits. Each says for which units an item, such as a period, enters a column."""
+    """Each entry says for which units an item, such as a period, enters a column."""
 
     bits: Keys
+    row: Ints
+    """Each entry's row of the bits."""
     curve: Ints
     item: Ints
     column: Ints
 
     def visits(self, shape: tuple[int, ...], count: Floats | None) -> Floats:
-        rows, visits = self._merged(), np.zeros(shape)
-        bits, curve, column = rows.bits, rows.curve, rows.column
+        """A stretch of units at a time: it fits the cache, and most rows are empty for it."""
+        visits, step = np.zeros(shape), max(_WORDS_AT_ONCE // len(self.row), 1)
+        for start in range(0, self.bits.shape[1], step):
+            bits = self.bits[:, start : start + step]
+            filled = np.flatnonzero(bits.any(axis=1)[self.row])
+            own = None if count is None else count[start * _WORD : (start + step) * _WORD]
+            if len(filled):
+                labels = (one[filled] for one in (self.row, self.curve, self.item, self.column))
+                _Entries(bits, *labels)._merged()._add_to(visits, own)
+        return visits
+
+    def _add_to(self, visits: Floats, count: Floats | None) -> None:
+        """For merged rows."""
+        bits, curve, column = self.bits, self.curve, self.column
         words = bits.shape[1]
         everywhere = np.broadcast_to(np.arange(words), bits.shape)
         np.add.at(visits, (curve, column, column), _counted(bits, everywhere, count).sum(axis=1))
         # Follow each bit that comes again down its rows, until it does. Few words stay for long.
-        waiting = (bits & rows._later()).ravel()
+        waiting = (bits & self._later()).ravel()
         places = np.flatnonzero(waiting)
         waiting, distance = waiting[places], 0
         while len(places):
@@ -121,17 +137,18 @@ class _Entries:
             waiting ^= met
             left = np.flatnonzero(waiting)
             places, waiting = places[left], waiting[left]
-        return visits
 
     def _merged(self) -> _Entries:
         """One row for each curve, item and column, in that order."""
         order = np.lexsort((self.column, self.item, self.curve))
         labels = np.stack([self.curve, self.item, self.column])[:, order]
         is_new = np.concatenate([[True], (labels[:, 1:] != labels[:, :-1]).any(axis=0)])
-        bits = self.bits[order[is_new]]
-        for row, repeat in zip(np.cumsum(is_new)[~is_new] - 1, order[~is_new], strict=True):
-            bits[row] |= self.bits[repeat]
-        return _Entries(bits, *labels[:, is_new])
+        rows, place = self.row[order], np.cumsum(is_new) - 1
+        rank = np.arange(len(rows)) - np.flatnonzero(is_new)[place]
+        bits = self.bits[rows[is_new]]
+        for repeat in range(1, rank.max() + 1):
+            bits[place[rank == repeat]] |= self.bits[rows[rank == repeat]]
+        return _Entries(bits, np.arange(len(bits)), *labels[:, is_new])
 
     def _later(self) -> Keys:
         """For each of the merged rows, the bits of all later rows of its curve and item."""
