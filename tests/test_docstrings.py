@@ -74,6 +74,12 @@ def faults(public):
             yield "it does not say what is returned"
 
 
+def test_every_public_name_is_documented():
+    assert {"fdid_polars.EventStudy.load", "fdid_polars.HonestResult.chart"} <= set(PUBLIC)
+    found = [f"{name}: {fault}" for name, public in PUBLIC.items() for fault in faults(public)]
+    assert not found, "\n".join(found)
+
+
 def test_a_docstring_that_lacks_a_parameter_or_its_result_is_caught():
     def add(one, other):
         """Add two numbers.

@@ -14,7 +14,15 @@ from fdid_polars.base.redaction import without_credentials
 
 @dataclass(frozen=True)
 class Notice:
-    """A doubt about a result. ``code`` is stable; ``text`` may be reworded in any release."""
+    """A doubt about a result, kept with it and also given as an ``FdidWarning``.
+
+    Attributes
+    ----------
+    code : str
+        For programs, such as 'few_clusters'. It stays the same in later releases.
+    text : str
+        For people. It may be reworded in any release.
+    """
 
     code: str
     text: str
