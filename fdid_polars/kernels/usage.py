@@ -108,7 +108,7 @@ class _Entries:
         visits, step = np.zeros(shape), max(_WORDS_AT_ONCE // len(self.row), 1)
         for start in range(0, self.bits.shape[1], step):
             bits = self.bits[:, start : start + step]
-            filled = np.flatnonzero(bits.any(axis=1)[self.row])
+            filled = np.flatnonzero(bits.max(axis=1)[self.row])
             own = None if count is None else count[start * _WORD : (start + step) * _WORD]
             if len(filled):
                 labels = (one[filled] for one in (self.row, self.curve, self.item, self.column))

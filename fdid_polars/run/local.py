@@ -9,6 +9,7 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from fdid_polars.io import faults
@@ -30,13 +31,14 @@ from fdid_polars.run.memory import Memory, reuse_freed_memory
 from fdid_polars.run.progress import Progress
 from fdid_polars.run.runner import FirstTask, Loaded, Partial, Total, total
 from fdid_polars.run.spill import SpillFile
-from fdid_polars.run.store import MOST_BUCKETS, UnitStore, split_by_key
+from fdid_polars.run.store import MOST_BUCKETS, UnitStore, bucket_of, split_by_key
 from fdid_polars.run.threads import SINGLE_THREADED_BLAS, in_parallel
 from fdid_polars.spec.options import Options
 
 _BATCH_ROWS = 3 << 17
 _MOST_BATCH_ROWS = 1 << 22
 _SCATTER_ROWS = 1 << 18
+_FEW_BUCKETS = 64
 _BATCH_UNITS = 4096
 _GLANCE_ROWS = 1 << 16
 
@@ -153,8 +155,8 @@ class LocalRunner:
         """None, unless the ids ascend in every file."""
         reading, source, times = scatter.reading, self._source, scatter.periods.keys
         size = self._memory.batch_rows(_SCATTER_ROWS)
-        # One table is still in use while the next is filled.
-        units = max(self._memory.bucket_table // unit_bytes // 2, FEW_UNITS)
+        # One table is still in use while the next is filled, and kept units take room too.
+        units = max(self._memory.bucket_table // unit_bytes // 3, FEW_UNITS)
         with self._progress.waiting("Finding the ids"):
             if (ranges := id_ranges(source.columnar_files(), reading, times, units)) is None:
                 return None
@@ -235,6 +237,16 @@ class _Stored:
 
         if buckets == 1:
             return finished(self.reduce(name, task, label))
+        if buckets <= _FEW_BUCKETS and (held := self.store.in_memory(name)) is not None:
+            # Gathering each bucket when its turn comes spares a second copy of all units.
+            labelled = [(units, bucket_of(units, buckets).astype(np.uint8)) for units in held]
+
+            def gathered(bucket: int) -> Total | None:
+                units = Units.concat([one.where(labels == bucket) for one, labels in labelled])
+                return finish(task(units)) if len(units) else None
+
+            turns = self.progress.counting(range(buckets), label, "buckets", lambda _: 1)
+            return total(in_parallel(gathered, turns))
         buckets, memory = min(buckets, MOST_BUCKETS), Memory.of(self.options)
         with SpillFile(self.options.spill_dir) as file:
             split = UnitStore(file, memory.kept, memory.piece)

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from fdid_polars.base.arrays import Ints
 from fdid_polars.base.keys import mix
 from fdid_polars.kernels.units import Units, grouped
 from fdid_polars.run.spill import Spilled, SpillFile
@@ -38,6 +39,11 @@ class UnitStore:
             self._close_piece(name)
         return self._pieces[name]
 
+    def in_memory(self, name: Hashable) -> list[Units] | None:
+        """None if some pieces are on disk."""
+        held = [place for place in self.places(name) if isinstance(place, Units)]
+        return held if len(held) == len(self.places(name)) else None
+
     def read(self, place: Units | Spilled) -> Units:
         units: Units = self._file.read(place) if isinstance(place, Spilled) else place
         return units
@@ -52,8 +58,12 @@ class UnitStore:
             self._pieces[name].append(self._file.write(piece))
 
 
-def split_by_key(units: Units, buckets: int) -> Iterator[tuple[int, Units]]:
+def bucket_of(units: Units, buckets: int) -> Ints:
+    """Units of one cluster share a bucket."""
     assert units.cluster is not None
-    bucket = mix(units.cluster) % np.uint64(buckets)
-    for label, rows in grouped(bucket.view(np.int64)):
+    return (mix(units.cluster) % np.uint64(buckets)).view(np.int64)
+
+
+def split_by_key(units: Units, buckets: int) -> Iterator[tuple[int, Units]]:
+    for label, rows in grouped(bucket_of(units, buckets)):
         yield label, units.take(rows)
