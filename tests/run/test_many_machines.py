@@ -107,6 +107,13 @@ def test_levels(fit_remotely):
         assert_same(study, fit(ROWS.filter(region=level), cluster="county"))
 
 
+def test_a_difference_between_outcomes(fit_remotely):
+    found, expected = (
+        fitter(ROWS, outcome=["y", "z"], joint=True) for fitter in (fit_remotely, fit)
+    )
+    assert_same(fd.difference(*found.values()), fd.difference(*expected.values()), 1e-9)
+
+
 def test_numbers_held_as_text(fit_remotely):
     """As text, the ids run from "1" to "99"."""
     assert_same(fit_remotely(ROWS.cast(pl.String)), fit(ROWS), 1e-9)
