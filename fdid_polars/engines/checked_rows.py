@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.arrays import Floats
 from fdid_polars.io import faults
-from fdid_polars.io.periods import MAX_PERIODS, Periods, check_period_count
+from fdid_polars.io.periods import Periods
 from fdid_polars.io.reading import collect
 from fdid_polars.io.rows import CONSTANT_ROLES, FLAG_ROLES, Reading, SharedIds
+from fdid_polars.run.extent import distinct_times
 
 _GLANCE_ROWS = 1 << 18
 _LABELS = ("unit", "cluster", "by")
@@ -32,8 +32,8 @@ class CheckedRows:
     @classmethod
     def of(cls, reading: Reading, source: pl.LazyFrame) -> CheckedRows:
         options, plan = reading.columns.options, reading.rows(source)
-        _times(plan.head(_GLANCE_ROWS), reading)  # Refuses swapped columns at once.
-        periods = Periods.of(reading.columns.axis, _times(plan, reading))
+        distinct_times(plan.head(_GLANCE_ROWS), reading)  # Refuses swapped columns at once.
+        periods = Periods.of(reading.columns.axis, distinct_times(plan, reading))
         numbers = pl.col(pl.Float64).exclude("time").fill_nan(None)
         rows = collect(plan.with_columns(numbers, period=_period(periods)).drop("time"))
         if rows.is_empty():
@@ -75,12 +75,6 @@ def period_bits(periods: int) -> list[pl.Expr]:
         (bit * (word == _PERIOD // 64)).bitwise_or() if periods > 64 else bit.bitwise_or()
         for word in words
     ]
-
-
-def _times(rows: pl.LazyFrame, reading: Reading) -> Floats:
-    times = collect(rows.select("time").unique().drop_nulls().head(MAX_PERIODS + 1))["time"]
-    check_period_count(len(times), reading.columns.options.time)
-    return times.cast(pl.Float64).to_numpy()
 
 
 def _period(periods: Periods) -> pl.Expr:

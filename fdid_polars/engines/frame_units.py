@@ -39,15 +39,8 @@ class Level:
         options, tally = reading.columns.options, Counter[tuple[str, str]]()
         code = GroupCode.of(options, len(checked.periods))
         units, rows, treated = _with_treatment(checked, reading, tally)
-        if rows is not None and (
-            dated := [r for r in rows.columns if r in (*reading.baseline_roles, "switching")]
-        ):
-            ends = rows.group_by("unit").agg(
-                *(pl.col(role).max().alias(f"any {role}") for role in dated),
-                *[(pl.col(STRATUM).min() < pl.col(STRATUM).max()).alias(f"varies {STRATUM}")]
-                * (STRATUM in dated),
-            )
-            units = units.join(ends, on="unit", how="left", maintain_order="left")
+        if rows is not None:
+            units = _with_dated_values(units, rows, reading)
 
         def lacks(role: str) -> pl.Expr:
             return pl.col(role if role in units else f"any {role}").is_null()
@@ -74,10 +67,8 @@ class Level:
         else:
             others = [one for one in options.outcome_roles if one != role]
             rows = seen = self.rows.drop(others).rename({role: "outcome"}).drop_nulls("outcome")
-            units, width = (
-                self.units.join(_attendance(seen, periods), on="unit", how="left"),
-                periods,
-            )
+            units = self.units.join(_attendance(seen, periods), on="unit", how="left")
+            width = periods
         gaps = width - pl.col("seen").cast(pl.Int64).fill_null(0)
         repeated = units.select((gaps < width - 1).sum()).item()
         units = _leave_out(units, eligibility.unfit_for_outcome(options, gaps > 0), tally)
@@ -129,6 +120,18 @@ def _with_treatment(
     has_outcome = pl.any_horizontal(pl.col(options.outcome_roles).is_not_null())
     tally[faults.NULL, "treated"] += history.rows.filter(found.unsettled, has_outcome).height
     return _joined(units, history), rows.drop("treated"), found
+
+
+def _with_dated_values(units: pl.DataFrame, rows: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """For each role that is read by period, ``any <role>``: null if a unit never has a value."""
+    dated = [role for role in rows.columns if role in (*reading.baseline_roles, "switching")]
+    if not dated:
+        return units
+    found = {f"any {role}": pl.col(role).max() for role in dated}
+    if STRATUM in dated:
+        found[f"varies {STRATUM}"] = pl.col(STRATUM).min() < pl.col(STRATUM).max()
+    by_unit = rows.group_by("unit").agg(**found)
+    return units.join(by_unit, on="unit", how="left", maintain_order="left")
 
 
 def _joined(units: pl.DataFrame, history: Histories, **more: pl.Expr) -> pl.DataFrame:

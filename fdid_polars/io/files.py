@@ -9,10 +9,9 @@ from functools import cached_property, partial
 
 import polars as pl
 
-from fdid_polars.base.errors import AccessError, FdidError, OutageError
+from fdid_polars.base.errors import AccessError, FdidError, OutageError, spelled
 from fdid_polars.base.files import PathLike, is_url
 from fdid_polars.base.notices import Notice
-from fdid_polars.base.phrases import either
 from fdid_polars.base.storage_options import StorageOptions
 from fdid_polars.io.copies import Copy
 from fdid_polars.io.delimited import Delimited, open_delimited
@@ -72,7 +71,7 @@ def open_file(
         if file.named or isinstance(error, OutageError | AccessError):
             raise
         hint = "If that file is no part of the panel, move it away, or name the others by a glob."
-        raise type(error)(f"{either(str(error), error._command_text)} {hint}") from error
+        raise type(error)(f"{spelled(error)} {hint}") from error
     keys = {role: file.keys[names[place]] for role, place in keyed.items() if role not in own}
     if not keys:
         return opened

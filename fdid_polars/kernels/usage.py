@@ -121,7 +121,7 @@ class _Entries:
         words = bits.shape[1]
         everywhere = np.broadcast_to(np.arange(words), bits.shape)
         np.add.at(visits, (curve, column, column), _counted(bits, everywhere, count).sum(axis=1))
-        # Follow each bit that comes again down its rows, until it does. Few words stay for long.
+        # For each unit that is in a later column too, step down the rows to the next such column.
         waiting = (bits & self._later()).ravel()
         places = np.flatnonzero(waiting)
         waiting, distance = waiting[places], 0
@@ -154,7 +154,9 @@ class _Entries:
         """For each of the merged rows, the bits of all later rows of its curve and item."""
         goes_on = (self.curve[1:] == self.curve[:-1]) & (self.item[1:] == self.item[:-1])
         later, rows = np.zeros_like(self.bits), np.flatnonzero(np.append(~goes_on, True))
-        while len(rows := rows[rows > 0] - 1) and len(rows := rows[goes_on[rows]]):
+        while len(rows):  # From the last row of every item at once, upwards to its first.
+            rows = rows[rows > 0] - 1
+            rows = rows[goes_on[rows]]
             later[rows] = later[rows + 1] | self.bits[rows + 1]
         return later
 

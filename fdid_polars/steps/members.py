@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -101,6 +101,3 @@ class History(Protocol):
         """Each unit's last period in which the test holds; -1 without one."""
 
     def first_value(self, name: str) -> Column: ...
-
-
-Formula = Callable[[Rows], Any]
