@@ -10,6 +10,8 @@ import polars as pl
 from fdid_polars.base.arrays import Array, Floats, Ints, Mask
 from fdid_polars.io import faults
 
+_LONG_CHUNK = 1 << 14
+_SLICE_ROWS = 1 << 17
 UNSET = np.int64(0x7FF8_0000_F00D_CAFE)
 """A NaN that no arithmetic produces. It tells an absent row from a missing value."""
 
@@ -65,10 +67,23 @@ def run_starts(column: pl.Series) -> Ints:
 def views(column: pl.Series) -> Iterator[tuple[int, Array]]:
     """Each chunk and its first row. Joining them would cost more than comparing them does."""
     at = 0
-    for chunk in column.get_chunks():
+    for chunk in column.get_chunks() if _has_long_chunks(column) else [column]:
         if len(values := chunk.to_numpy()):
             yield at, values
             at += len(values)
+
+
+def unbroken(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Slices that fit the cache. They lie within chunks, so numpy reads them without a copy."""
+    at, first = 0, rows.to_series()
+    for length in first.chunk_lengths() if _has_long_chunks(first) else [rows.height]:
+        yield from rows.slice(at, length).iter_slices(_SLICE_ROWS)
+        at += length
+
+
+def _has_long_chunks(column: pl.Series) -> bool:
+    """Many short ones are faster to join than to visit."""
+    return len(column) >= _LONG_CHUNK * column.n_chunks()
 
 
 def placed_rows(rows: pl.DataFrame, tally: faults.Tally) -> pl.DataFrame:

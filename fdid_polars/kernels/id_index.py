@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from fdid_polars.base.arrays import Ints
+from fdid_polars.base.arrays import Ints, Keys
+from fdid_polars.base.keys import mix
 from fdid_polars.kernels.columns import fingerprints
 
 _FIBONACCI = np.uint64(0x9E3779B97F4A7C15)
-_SLOTS_PER_ID = 4
-HASHED_ID_BYTES = 16 * _SLOTS_PER_ID
+_SLOT = np.dtype([("key", np.uint64), ("row", np.int64)])
+_FREE = -1
+_SLOTS_PER_ID = 2
+HASHED_ID_BYTES = 2 * _SLOTS_PER_ID * _SLOT.itemsize
 
 
 class NoRoom(Exception):
@@ -51,95 +55,78 @@ class ConsecutiveIds:
 
 
 class HashedIds:
-    """An open-addressing table, probed a batch at a time. It costs a third of unique and join."""
+    """A hash table that is looked into a batch at a time. It costs a third of unique and join."""
 
     def __init__(self, capacity: int, expected: int, seed: int) -> None:
         self._capacity, self._seed = capacity, seed
-        self._keys = np.empty(0, dtype=np.int64)
+        self._table = _Table(expected)
         self._ids: pl.Series | None = None
         self.size = 0
-        self._resize(expected)
 
     @property
     def ids(self) -> pl.Series:
-        return pl.Series([], dtype=pl.Int64) if self._ids is None else self._ids
+        if self._ids is None:
+            return pl.Series([], dtype=pl.Int64)
+        return self._ids.rechunk(in_place=True)
 
     def places(self, ids: pl.Series) -> Ints:
-        keys = fingerprints(ids + 0.0 if ids.dtype.is_float() else ids, self._seed)  # No -0.0.
-        if self.size + len(keys) > len(self._keys) or _SLOTS_PER_ID * self.size > len(self._table):
-            self._resize(self.size + len(keys))
-        places, missed = self._recall(keys)
-        places[missed], firsts = self._probe(keys[missed])
-        firsts = missed[firsts]
-        self._remember(keys[firsts], places[firsts])
+        if self.size > self._table.room:
+            self._table = _Table(2 * self.size)
+            self._table.rows(self._keys(self.ids), row_of_new=lambda place: place)
+        places = self._table.rows(self._keys(ids), lambda new: self._admit(ids[new]))
         if self.size > self._capacity:
             raise NoRoom
-        is_text = ids.dtype == pl.String
-        if len(firsts):
-            new = ids[firsts] + "" if is_text else ids[firsts]  # The sum lets go of the batch.
-            self._ids = new if self._ids is None else self._ids.append(new).rechunk()
-        if is_text and not (self.ids[places] == ids).all():
+        if ids.dtype == pl.String and not (self.ids[places] == ids).all():
             raise NoRoom  # Two ids share a hash; the next attempt has another seed.
         return places
 
-    def _resize(self, least: int) -> None:
-        known = self._keys[: self.size]
-        bits = max(2 * least, _SLOTS_PER_ID * self.size, 16).bit_length()
-        self._table = np.full(1 << bits, -1, dtype=np.int32)
-        self._keys = np.concatenate([known, np.zeros(len(self._table) // 2 - self.size, np.int64)])
-        self._shortcuts = np.zeros(1 << bits, dtype=np.int64)
-        slots, waiting = self._slots(known), np.arange(self.size)
-        self._remember(known, waiting)
-        while len(waiting):
-            free = self._table[slots] < 0
-            self._table[slots[free]] = waiting[free]
-            lost = self._table[slots] != waiting
-            slots, waiting = self._next(slots[lost]), waiting[lost]
+    def _admit(self, new: pl.Series) -> Ints:
+        new = new + "" if new.dtype == pl.String else new  # The sum lets go of the batch.
+        self._ids = new if self._ids is None else self._ids.append(new)
+        self.size += len(new)
+        return np.arange(self.size - len(new), self.size)
 
-    def _remember(self, keys: Ints, places: Ints) -> None:
-        self._shortcuts[self._slots(keys)] = self._rest(keys) + places + 1
+    def _keys(self, ids: pl.Series) -> Keys:
+        ids = ids + 0.0 if ids.dtype.is_float() else ids  # No -0.0.
+        return fingerprints(ids, self._seed).view(np.uint64)
 
-    def _recall(self, keys: Ints) -> tuple[Ints, Ints]:
-        """Most row numbers from one look into memory, and the rows that need a probe.
 
-        A shortcut holds a row number below the bits of the hash that its slot does not tell.
-        Only the same key cancels those bits, and leaves a number in range.
-        """
-        places = self._shortcuts.take(self._slots(keys))
-        places -= self._rest(keys)
-        places -= 1
-        return places, np.flatnonzero(places.view(np.uint64) >= self.size)
+class _Table:
+    """Each key has one slot, which holds it beside its row, so most look-ups read memory once.
 
-    def _rest(self, keys: Ints) -> Ints:
-        """The hash, shifted past the bits that ``_slots`` takes."""
-        factor = np.uint64(int(_FIBONACCI) * len(self._table) % 2**64)
-        return (keys.view(np.uint64) * factor).view(np.int64)
+    The keys whose slot another key took first go to a smaller table with another hash, and so on.
+    """
 
-    def _probe(self, keys: Ints) -> tuple[Ints, Ints]:
-        """Each key's row number, and the first rows of new keys in the order of their numbers."""
-        table, slots = self._table, self._slots(keys)
-        places = table.take(slots).astype(np.int64)
-        rows = np.flatnonzero((self._keys.take(places) != keys) | (places < 0))
-        slots, keys, firsts = slots[rows], keys[rows], [rows[:0]]
-        while len(rows):
-            held = table.take(slots)
-            if len(free := np.flatnonzero(held < 0)):
-                table[slots[free]] = free  # Of rivals for a slot, one stays.
-                won = free[table[slots[free]] == free]
-                numbers = np.arange(self.size, self.size + len(won))
-                table[slots[won]], self._keys[numbers] = numbers, keys[won]
-                self.size += len(won)
-                firsts.append(rows[won])
-                held = table.take(slots)
-            places[rows] = held
-            missed = np.flatnonzero(self._keys.take(held) != keys)
-            rows, slots, keys = rows[missed], self._next(slots[missed]), keys[missed]
-        return places, np.concatenate(firsts)
+    def __init__(self, expected: int, factor: np.uint64 = _FIBONACCI) -> None:
+        self._factor, self._bits = factor, max(_SLOTS_PER_ID * expected, 8).bit_length()
+        self.room = 2**self._bits // _SLOTS_PER_ID
+        self._slots = np.full(2 * 2**self._bits, _FREE).view(_SLOT)
+        self._overflow: _Table | None = None
 
-    def _slots(self, keys: Ints) -> Ints:
-        slots = keys.view(np.uint64) * _FIBONACCI
-        slots >>= np.uint64(65 - len(self._table).bit_length())
-        return slots.view(np.int64)
+    def rows(self, keys: Keys, row_of_new: Callable[[Ints], Ints]) -> Ints:
+        """``row_of_new`` gives rows to keys that were never seen, from one place of each."""
+        hashes = keys * self._factor
+        hashes >>= np.uint64(64 - self._bits)
+        slots = hashes.view(np.int64)
+        held = self._slots.take(slots, mode="wrap")
+        if held["row"].min() == _FREE:
+            free = np.flatnonzero(held["row"] == _FREE)
+            self._claim(slots.take(free), keys.take(free), lambda new: row_of_new(free[new]))
+            held.put(free, self._slots.take(slots.take(free)))
+        rows, missed = held["row"].copy(), np.flatnonzero(held["key"] != keys)
+        if len(missed):
+            if self._overflow is None:
+                factor = mix(np.array([self._factor]))[0] | np.uint64(1)
+                self._overflow = _Table(max(self.room // 5, len(missed)), factor)
+            rows[missed] = self._overflow.rows(
+                keys.take(missed), lambda new: row_of_new(missed[new])
+            )
+        return rows
 
-    def _next(self, slots: Ints) -> Ints:
-        return (slots + 1) & (len(self._table) - 1)
+    def _claim(self, slots: Ints, keys: Keys, row_of_new: Callable[[Ints], Ints]) -> None:
+        """Of rivals for a free slot, one gets it."""
+        places = np.arange(len(slots))
+        self._slots["row"][slots] = places
+        won = np.flatnonzero(self._slots.take(slots)["row"] == places)
+        self._slots["key"][slots[won]] = keys[won]
+        self._slots["row"][slots[won]] = row_of_new(won)

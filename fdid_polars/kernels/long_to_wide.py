@@ -92,9 +92,9 @@ class UnitTable:
             self._size = size
             return self._add_cells(rows, None)
         places = np.repeat(np.arange(size) * width, lengths)
-        return self._add_cells(
-            rows, np.add(places, self._periods.index_of(time.to_numpy()), out=places)
-        )
+        for at, keys in views(time):
+            places[at : at + len(keys)] += self._periods.index_of(keys)
+        return self._add_cells(rows, places)
 
     def has_duplicates(self) -> bool:
         """Then fewer cells are filled than rows were added."""
@@ -173,15 +173,18 @@ class UnitTable:
     def _add_cells(self, rows: pl.DataFrame, places: Ints | None) -> None:
         self._rows += rows.height
         for role in self._wide:
-            raw = rows[role].to_numpy()
-            if role in FLAG_ROLES:
-                values = flags(role, raw, self._reading)
-            else:
-                values = finite(role, raw, self._tally)
             if places is None:
+                values = self._checked(role, rows[role].to_numpy())
                 self._cells[role] = values.reshape(-1, self._width)
-            else:
-                self._cells[role].ravel(self._order)[places] = values
+                continue
+            cells = self._cells[role].ravel(self._order)
+            for at, values in views(rows[role]):
+                cells[places[at : at + len(values)]] = self._checked(role, values)
+
+    def _checked(self, role: str, values: Array) -> Array:
+        if role in FLAG_ROLES:
+            return flags(role, values, self._reading)
+        return finite(role, values, self._tally)
 
 
 def _zero_weights(rows: pl.DataFrame) -> Array | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,8 @@ import numpy as np
 import polars as pl
 
 from fdid_polars.base.arrays import Floats
-from fdid_polars.kernels.columns import views
+from fdid_polars.kernels.columns import unbroken, views
 
-_STEP = 1 << 17
 _EXACT = 2**52
 
 
@@ -70,7 +68,7 @@ def _counted_into_slots(
     """With a slot for each combination of keys, no row needs hashing."""
     shape = [axis.size for axis in axes]
     sums: dict[str, Floats] = {name: np.zeros(math.prod(shape)) for name in (*summed, "count")}
-    for part in _slices(rows):
+    for part in unbroken(rows):
         slot = np.zeros(part.height, dtype=np.int64)
         for axis in axes:
             if (numbers := axis.whole_numbers(part[axis.name])) is None:
@@ -88,11 +86,3 @@ def _counted_into_slots(
         for axis, places in zip(axes, np.unravel_index(used, shape), strict=True)
     ]
     return pl.DataFrame([*keys, *(pl.Series(name, total[used]) for name, total in sums.items())])
-
-
-def _slices(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """Within polars' chunks, so that nothing is copied, and small enough for the cache."""
-    at = 0
-    for length in rows.to_series().chunk_lengths():
-        yield from rows.slice(at, length).iter_slices(_STEP)
-        at += length

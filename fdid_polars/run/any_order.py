@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import polars as pl
 
@@ -16,7 +17,7 @@ from fdid_polars.io import faults
 from fdid_polars.io.periods import Periods
 from fdid_polars.io.rows import Reading
 from fdid_polars.kernels.block import Block
-from fdid_polars.kernels.columns import placed_rows
+from fdid_polars.kernels.columns import placed_rows, unbroken
 from fdid_polars.kernels.id_index import HASHED_ID_BYTES, ConsecutiveIds, HashedIds, IdIndex, NoRoom
 from fdid_polars.kernels.long_to_wide import UnitTable, bytes_per_unit
 from fdid_polars.run.buckets import Splitter
@@ -71,18 +72,16 @@ class Scatter:
         tally: faults.Tally = Counter()
         table = UnitTable(self.reading, self.periods, capacity, tally)
         unplaced: faults.Tally = Counter()
-        numbers = [role for role in self.reading.columns.casts if role != "unit"]
 
         def placed(batch: pl.DataFrame) -> tuple[pl.DataFrame, Ints, int] | None:
             rows = placed_rows(batch, unplaced)
-            if not rows.height:
-                return None
-            places = index.places(rows["unit"])
-            return rows.with_columns(rows[role].rechunk() for role in numbers), places, index.size
+            return (rows, index.places(rows["unit"]), index.size) if rows.height else None
 
         with (
             closing(_counted(stream, extent)) as batches,
-            closing(in_parallel(placed, batches, in_turn=True)) as found,
+            closing(
+                in_parallel(placed, chain.from_iterable(map(unbroken, batches)), in_turn=True)
+            ) as found,
         ):
             for rows, places, size in filter(None, found):
                 table.add(rows, places, size)

@@ -2,10 +2,12 @@
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal, assert_series_equal
 
+from fdid_polars.kernels import columns
 from fdid_polars.kernels.columns import gathered
 from fdid_polars.kernels.sums_by_key import sums_by_key
 
@@ -21,6 +23,13 @@ KEYS = [
     pl.Series([None], dtype=pl.Float64),
     pl.Series(["a", "b", None]),
 ]
+
+
+@pytest.fixture(autouse=True, scope="module", params=[1, 10**6], ids=["visited", "joined"])
+def chunks(request):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(columns, "_LONG_CHUNK", request.param)
+        yield
 
 
 def in_chunks(rows, size):
