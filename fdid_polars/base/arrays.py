@@ -1,4 +1,4 @@
-"""Array types, and the one matrix helper that engines and inference share."""
+"""Array types, and the matrix helpers that several rooms share."""
 
 from __future__ import annotations
 
@@ -23,6 +23,11 @@ def frozen(values: Any) -> Floats:
 def plain_number(value: Any) -> Any:
     """A numpy scalar as Python's own, which JSON can hold. Anything else stays as it is."""
     return value.item() if isinstance(value, np.generic) else value
+
+
+def multiplied(left: Array, right: Array) -> Array:
+    """``left @ right``. That operator holds the GIL where the result is small, like a sum."""
+    return np.asarray(np.dot(left, right))
 
 
 def square_root(covariance: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fdid_polars.base.arrays import Array, Floats, Keys, Mask
+from fdid_polars.base.arrays import Array, Floats, Keys, Mask, multiplied
 from fdid_polars.base.keys import id_keys, mix
 from fdid_polars.design import eligibility, treatment
 from fdid_polars.design.groups import GroupCode
@@ -198,8 +198,8 @@ def _gaps(outcome: Floats) -> tuple[Array, Floats]:
     if not np.isnan(outcome.max(initial=0)):
         return np.zeros(size), np.full(width, float(size))
     missing = np.isnan(outcome).astype(np.float32)  # BLAS sums short rows faster than numpy.
-    by_period = np.ones(size, dtype=np.float32) @ missing
-    return missing @ np.ones(width, dtype=np.float32), size - by_period.astype(float)
+    by_period = multiplied(np.ones(size, dtype=np.float32), missing)
+    return multiplied(missing, np.ones(width, dtype=np.float32)), size - by_period.astype(float)
 
 
 def _leave_out(block: Block, keep: Mask, unfit: dict[str, Any], tally: faults.Tally) -> Mask:

@@ -9,33 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from fdid_polars.base.arrays import Array, Floats, Ints, Mask
+from fdid_polars.base.arrays import Array, Floats, Ints, Mask, multiplied
 from fdid_polars.base.caching import cached
 from fdid_polars.kernels.grid import Arm, Grid
 from fdid_polars.kernels.keyed_sums import KeyedSums
-from fdid_polars.kernels.units import Units, as_slice, run_starts, small_order
+from fdid_polars.kernels.units import Units, as_slice, run_starts
 from fdid_polars.steps.columns import Column
 from fdid_polars.steps.members import STRATUM
 
-_TILE_CELLS = 1 << 15
 _CHUNK_CELLS = 1 << 18  # Smaller chunks fit the cache better, but threads then queue for the GIL.
 
 
-def chunks(units: Units, grid: Grid, then_by: Array | None = None) -> Iterator[Chunk]:
-    """In the order of groups. Sums by ``then_by`` are faster if each group is in its order too."""
-    if then_by is None:
-        order = small_order(units.group)
-    else:
-        order = small_order(then_by) if then_by.dtype.itemsize <= 2 else np.argsort(then_by)
-        order = order[small_order(units.group.take(order))]
+def chunks(units: Units, grid: Grid) -> Iterator[Chunk]:
+    """The rows of each are those of ``units.arranged()``."""
+    units = units.arranged()
     step = max(_CHUNK_CELLS // grid.longest_arm // (1 + len(units.values) // 8), 256)
     for start in range(0, len(units), step):
-        yield Chunk(units, order[start : start + step], start, grid)
-
-
-def stratum_order(units: Units) -> Array | None:
-    """Look-ups by stratum read memory in order if the units are in this one."""
-    return units.values[STRATUM][:, 0] if STRATUM in units.values else None
+        yield Chunk(units, slice(start, min(start + step, len(units))), grid)
 
 
 @dataclass
@@ -51,12 +41,11 @@ class _Run:
 class Chunk:
     """A few thousand units. Its arrays have periods first, and units last."""
 
-    def __init__(self, units: Units, rows: Ints, start: int, grid: Grid) -> None:
-        self.rows, self.start, self.size = rows, start, len(rows)
-        self.group = units.group.take(rows)
-        self.count = (np.ones(self.size) if units.count is None else units.count.take(rows))[None]
+    def __init__(self, units: Units, rows: slice, grid: Grid) -> None:
+        self.rows, self.size, self.group = rows, rows.stop - rows.start, units.group[rows]
+        self.count = (np.ones(self.size) if units.count is None else units.count[rows])[None]
         self.units, self._grid = units, grid
-        self._complete = bool(units.complete.take(rows).all())
+        self._complete = bool(units.complete[rows].all())
         self._turned: dict[str, Array] = {}
         self._missing: dict[str, Mask | None] = {}
 
@@ -74,13 +63,13 @@ class Chunk:
         """With 0 for what is missing."""
         if name not in self._turned:
             values = self.units.outcome if name == "outcome" else self.units.values[name]
-            turned, missing = _turned(values, self.rows), None
+            turned, missing = values[self.rows].T, None
             may_lack = not self._complete if name == "outcome" else values.shape[1] > 1
             if may_lack and turned.dtype == np.float64:
                 missing = np.isnan(turned)
                 # Clearing the bits is several times faster than a masked assignment.
-                bits = turned.view(np.int64)
-                bits &= missing.view(np.int8) - np.int8(1)
+                kept_bits = missing.view(np.int8) - np.int8(1)
+                turned = (turned.view(np.int64) & kept_bits).view(np.float64)
             self._turned[name], self._missing[name] = turned, missing
         return self._turned[name]
 
@@ -185,7 +174,7 @@ class Part:
     def total(self, column: Floats) -> Floats:
         """By cell. BLAS sums faster than numpy does."""
         if id(column) not in self._totals:
-            self._totals[id(column)] = column, column @ np.ones(self.shape[1])
+            self._totals[id(column)] = column, multiplied(column, np.ones(self.shape[1]))
         return self._totals[id(column)][1]
 
     def stacked(self, terms: Sequence[Column]) -> Floats | None:
@@ -217,14 +206,3 @@ class Part:
         while len(tests) > 1:
             tests.append(tests.pop() & tests.pop())
         return tests[0].astype(float) if tests else None
-
-
-def _turned(values: Array, rows: Ints) -> Array:
-    """``values[rows].T``. A tile at a time stays in the cache while it is turned."""
-    if values.shape[1] == 1:
-        return values[:, 0].take(rows)[None]
-    turned = np.empty((values.shape[1], len(rows)), values.dtype)
-    step = _TILE_CELLS // values.shape[1]
-    for at in range(0, len(rows), step):
-        turned[:, at : at + step] = values.take(rows[at : at + step], axis=0).T
-    return turned

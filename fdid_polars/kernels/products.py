@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats, Ints
+from fdid_polars.base.arrays import Floats, Ints, multiplied
 from fdid_polars.kernels.units import as_slice
 from fdid_polars.kernels.usage import visits_of
 from fdid_polars.steps.columns import is_zero
@@ -100,9 +100,9 @@ class CurveProducts:
 def _multiplied(product: Product, width: int) -> Floats:
     """A single row or column of the result stands for all."""
     if isinstance(product, Outer):
-        return np.asarray(product.left @ product.right.T)
+        return multiplied(product.left, product.right.T)
     if not isinstance(product, Inner):
         return visits_of(product.layer, width)
     if isinstance(product.right, float):
         return np.asarray(product.left.sum(axis=1) * product.right)
-    return np.asarray(np.vecdot(product.left, product.right))
+    return np.asarray(np.einsum("cu,cu->c", product.left, product.right))

@@ -9,9 +9,9 @@ import numpy as np
 
 from fdid_polars.base.additive import Additive
 from fdid_polars.base.arrays import Floats, Ints, Keys
-from fdid_polars.kernels.chunks import chunks, stratum_order
+from fdid_polars.kernels.chunks import chunks
 from fdid_polars.kernels.grid import Grid
-from fdid_polars.kernels.keyed_sums import KeyedSums, Places
+from fdid_polars.kernels.keyed_sums import KeyedSums, Places, numbered
 from fdid_polars.kernels.products import CurveLayers, CurveProducts, Products, loaded
 from fdid_polars.kernels.units import Units, as_slice
 from fdid_polars.kernels.usage import Attendance
@@ -22,7 +22,7 @@ def scored_by_row(grid: Grid, scoring: Scoring, units: Units) -> Scored:
     """For units that are draws of their own. Each chunk's products are summed at once."""
     products: Products = {}
     counter = _Counter(grid, scoring, units)
-    for chunk in chunks(units, grid, stratum_order(units)):
+    for chunk in chunks(units, grid):
         views = _curve_products(scoring, chunk.size, products)
         for part in chunk.parts():
             scores = scoring.scores(part)
@@ -44,13 +44,11 @@ class DrawSums(Additive):
 
 
 def summed_by_draw(grid: Grid, scoring: Scoring, units: Units) -> DrawSums:
-    keys, draw = np.unique(draw_keys(scoring, units), return_inverse=True)
+    units = units.arranged()
+    keys, draw = numbered(draw_keys(scoring, units))
     sums, counter = KeyedSums(keys), _Counter(grid, scoring, units)
-    order = stratum_order(units)
-    for chunk in chunks(
-        units, grid, draw.astype(np.min_scalar_type(len(keys))) if order is None else order
-    ):
-        own = draw.take(chunk.rows)
+    for chunk in chunks(units, grid):
+        own = draw[chunk.rows]
         for part in chunk.parts():
             scores, places = scoring.scores(part), Places(own[part.rows])
             if counter.attendance is not None:

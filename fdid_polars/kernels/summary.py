@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats, square_root
+from fdid_polars.base.arrays import Floats, multiplied, square_root
 from fdid_polars.kernels.units import Units
 from fdid_polars.steps.members import ORIGIN
 
@@ -36,14 +36,15 @@ class Summary:
         # Unit levels, then period means, go before anything is squared.
         paths -= paths[:, anchor, None].copy()
         if weight is None:
-            mean = np.ones(count) @ paths / count
+            mean = multiplied(np.ones(count), paths) / count
             paths -= mean
-            return cls(count, count, mean, count, mean, paths.T @ paths, origin)
+            return cls(count, count, mean, count, mean, multiplied(paths.T, paths), origin)
         mass, square_mass = float(weight.sum()), float(weight @ weight)
-        mean, square_mean = weight @ paths / mass, weight**2 @ paths / square_mass
+        mean = multiplied(weight, paths) / mass
+        square_mean = multiplied(weight**2, paths) / square_mass
         paths -= square_mean
         paths *= weight[:, None]
-        return cls(count, mass, mean, square_mass, square_mean, paths.T @ paths, origin)
+        return cls(count, mass, mean, square_mass, square_mean, multiplied(paths.T, paths), origin)
 
     @property
     def is_accurate(self) -> bool:

@@ -9,8 +9,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from fdid_polars.base.arrays import Floats, Ints
-from fdid_polars.kernels.chunks import Part, chunks, stratum_order
+from fdid_polars.base.arrays import Floats, Ints, multiplied
+from fdid_polars.kernels.chunks import Part, chunks
 from fdid_polars.kernels.grid import Grid
 from fdid_polars.kernels.keyed_sums import KeyedSums, Places, distinct
 from fdid_polars.kernels.units import Units
@@ -24,7 +24,7 @@ _MOST_PARTS = 8
 
 def sums_by_cell(grid: Grid, formula: SumFormula, units: Units) -> Sums:
     sums = Sums({})
-    for chunk in chunks(units, grid, stratum_order(units)):
+    for chunk in chunks(units, grid):
         for part in chunk.parts():
             for name, wanted in formula(part).items():
                 found = _summed(part, wanted)
@@ -60,13 +60,13 @@ def sums_by_stratum(
     grid: Grid, formula: StratumFormula, within: StratumSums | None, units: Units
 ) -> StratumSums:
     """With ``within``, each arm keeps only the strata that it has there."""
-    by_arm = {}
+    units, by_arm = units.arranged(), {}
     for arm, keys in _strata_of_arms(grid, units).items():
         if within is None:
             by_arm[arm] = KeyedSums(keys)
         elif (wanted := within.of_arm(arm)) is not None:
             by_arm[arm] = KeyedSums(keys[wanted.places(keys) < len(wanted.keys)])
-    for chunk in chunks(units, grid, stratum_order(units)):
+    for chunk in chunks(units, grid):
         for part in chunk.parts():
             if (own := by_arm.get(part.arm.name)) is not None:
                 places = Places(np.broadcast_to(part.places_in(own), part.shape[1]))
@@ -98,7 +98,7 @@ def _vector(part: Part, factor: Floats, terms: Sequence[Column]) -> Floats:
         return np.stack(found, axis=1)
     if stack.shape[1] == 1:
         return np.asarray(part.total(factor)[:, None] * stack.T)
-    return factor @ stack.T
+    return multiplied(factor, stack.T)
 
 
 def _gram(part: Part, factor: Floats, terms: Sequence[Column]) -> Floats:
@@ -111,9 +111,10 @@ def _gram(part: Part, factor: Floats, terms: Sequence[Column]) -> Floats:
     if stack.shape[1] == 1:
         return np.asarray(part.total(factor)[:, None, None] * (stack @ stack.T))
     if len(factor) == 1:
-        return np.asarray((stack * factor) @ stack.T)[None]
+        return multiplied(stack * factor, stack.T)[None]
     gram, (rows, columns) = np.empty((len(factor), size, size)), np.triu_indices(size)
     for at in range(0, len(rows), _PAIRS_AT_ONCE):
         left, right = rows[at : at + _PAIRS_AT_ONCE], columns[at : at + _PAIRS_AT_ONCE]
-        gram[:, left, right] = gram[:, right, left] = factor @ (stack[left] * stack[right]).T
+        pairs = stack[left] * stack[right]
+        gram[:, left, right] = gram[:, right, left] = multiplied(factor, pairs.T)
     return gram

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from fdid_polars.base.arrays import Array, Floats, Ints, Keys, Mask
+from fdid_polars.steps.members import STRATUM
+
+_TILE_CELLS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Units:
     """The key of the unit itself, where a pass needs one."""
     count: Floats | None = None
     """How many real units each row stands for, if not one."""
+    is_arranged: bool = False
 
     def __len__(self) -> int:
         return len(self.group)
@@ -36,7 +41,20 @@ class Units:
         return sum(array.nbytes for array in self._arrays())
 
     def take(self, rows: Ints) -> Units:
-        return Units._joined([self], lambda arrays: arrays[0].take(rows, axis=0))
+        return Units._joined([self], lambda arrays: _taken(arrays[0], rows))
+
+    def arranged(self) -> Units:
+        """As passes read them: each period's values side by side, in the order of groups.
+
+        Within a group, the order of strata or else of clusters speeds up sums and look-ups by them.
+        """
+        if self.is_arranged:
+            return self
+        then_by = self.values[STRATUM][:, 0] if STRATUM in self.values else self.cluster
+        order = np.arange(len(self)) if then_by is None else np.argsort(then_by)
+        order = order[small_order(self.group.take(order))]
+        turned = Units._joined([self], lambda arrays: _taken_by_period(arrays[0], order))
+        return replace(turned, is_arranged=True)
 
     def where(self, keep: Mask) -> Units:
         return self if keep.all() else self.take(np.flatnonzero(keep))
@@ -44,11 +62,7 @@ class Units:
     def detached(self) -> Units:
         """A copy, if these are a small view that would keep a much larger table alive."""
         pins = any(getattr(one.base, "nbytes", 0) > 2 * one.nbytes for one in self._arrays())
-        return self.owned() if pins else self
-
-    def owned(self) -> Units:
-        """Without views, which would keep a whole table alive."""
-        return Units._joined([self], lambda one: one[0] if one[0].base is None else one[0].copy())
+        return Units._joined([self], lambda arrays: arrays[0].copy()) if pins else self
 
     @staticmethod
     def concat(parts: Sequence[Units]) -> Units:
@@ -57,7 +71,7 @@ class Units:
     @staticmethod
     def _joined(parts: Sequence[Units], join: Callable[[list[Array]], Array]) -> Units:
         """Each array made from the same array of every part."""
-        arrays = {
+        arrays: dict[str, Any] = {
             name: join([getattr(part, name) for part in parts])
             for name, array in vars(parts[0]).items()
             if isinstance(array, np.ndarray)
@@ -68,6 +82,22 @@ class Units:
     def _arrays(self) -> list[Array]:
         own = (array for array in vars(self).values() if isinstance(array, np.ndarray))
         return [*own, *self.values.values()]
+
+
+def _taken(values: Array, rows: Ints) -> Array:
+    """``take`` would first copy all of an arranged table."""
+    return values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]
+
+
+def _taken_by_period(values: Array, rows: Ints) -> Array:
+    """``values[rows]`` in Fortran order. A tile at a time stays in the cache while it is turned."""
+    if values.ndim == 1 or values.shape[1] == 1:
+        return _taken(values, rows)
+    turned = np.empty((len(rows), values.shape[1]), values.dtype, order="F")
+    step = _TILE_CELLS // values.shape[1]
+    for at in range(0, len(rows), step):
+        turned[at : at + step] = _taken(values, rows[at : at + step])
+    return turned
 
 
 def small_order(labels: Array) -> Ints:

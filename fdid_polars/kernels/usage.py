@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdid_polars.base.arrays import Array, Floats, Ints, Keys, Mask
+from fdid_polars.base.arrays import Array, Floats, Ints, Keys, Mask, multiplied
 from fdid_polars.kernels.chunks import Part
 from fdid_polars.kernels.grid import Grid
 from fdid_polars.kernels.units import Units, run_starts
@@ -29,7 +29,7 @@ class Attendance:
 
     def add(self, part: Part, scores: Scores) -> None:
         chunk = part.chunk
-        rows = slice(chunk.start + part.rows.start, chunk.start + part.rows.stop)
+        rows = slice(chunk.rows.start + part.rows.start, chunk.rows.start + part.rows.stop)
         self._group[rows] = chunk.group[part.rows]
         if self._count is not None:
             self._count[rows] = chunk.count[0, part.rows]
@@ -106,64 +106,62 @@ class _Entries:
     def visits(self, shape: tuple[int, ...], count: Floats | None) -> Floats:
         """A stretch of units at a time: it fits the cache, and most rows are empty for it."""
         visits, step = np.zeros(shape), max(_WORDS_AT_ONCE // len(self.row), 1)
+        order = np.lexsort((self.column, self.item, self.curve))
         for start in range(0, self.bits.shape[1], step):
             bits = self.bits[:, start : start + step]
-            filled = np.flatnonzero(bits.max(axis=1)[self.row])
             own = None if count is None else count[start * _WORD : (start + step) * _WORD]
-            if len(filled):
-                labels = (one[filled] for one in (self.row, self.curve, self.item, self.column))
-                _Entries(bits, *labels)._merged()._add_to(visits, own)
+            if len(filled := order[bits.max(axis=1)[self.row[order]] > 0]):
+                self._merged(bits, filled).add_to(visits, own)
         return visits
 
-    def _add_to(self, visits: Floats, count: Floats | None) -> None:
-        """For merged rows."""
-        bits, curve, column = self.bits, self.curve, self.column
-        words = bits.shape[1]
-        everywhere = np.broadcast_to(np.arange(words), bits.shape)
-        np.add.at(visits, (curve, column, column), _counted(bits, everywhere, count).sum(axis=1))
-        # For each unit that is in a later column too, step down the rows to the next such column.
-        waiting = (bits & self._later()).ravel()
-        places = np.flatnonzero(waiting)
-        waiting, distance = waiting[places], 0
-        while len(places):
-            distance += 1
-            met = waiting & bits.ravel()[places + distance * words]
-            row = places // words
-            by_row = np.bincount(row, _counted(met, places - row * words, count))
-            first = np.flatnonzero(by_row)
-            np.add.at(
-                visits, (curve[first], column[first], column[first + distance]), by_row[first]
-            )
-            waiting ^= met
-            left = np.flatnonzero(waiting)
-            places, waiting = places[left], waiting[left]
-
-    def _merged(self) -> _Entries:
-        """One row for each curve, item and column, in that order."""
-        order = np.lexsort((self.column, self.item, self.curve))
-        labels = np.stack([self.curve, self.item, self.column])[:, order]
-        is_new = np.concatenate([[True], (labels[:, 1:] != labels[:, :-1]).any(axis=0)])
-        rows, place = self.row[order], np.cumsum(is_new) - 1
+    def _merged(self, bits: Keys, entries: Ints) -> _Ladder:
+        """These entries must be in the order of curve, item and column."""
+        curve, item, column = self.curve[entries], self.item[entries], self.column[entries]
+        same_item = np.append(False, (curve[1:] == curve[:-1]) & (item[1:] == item[:-1]))
+        is_new = ~(same_item & np.append(False, column[1:] == column[:-1]))
+        rows, place = self.row[entries], np.cumsum(is_new) - 1
         rank = np.arange(len(rows)) - np.flatnonzero(is_new)[place]
-        bits = self.bits[rows[is_new]]
+        merged = bits[rows[is_new]]
         for repeat in range(1, rank.max() + 1):
-            bits[place[rank == repeat]] |= self.bits[rows[rank == repeat]]
-        return _Entries(bits, np.arange(len(bits)), *labels[:, is_new])
+            merged[place[rank == repeat]] |= bits[rows[rank == repeat]]
+        return _Ladder(merged, curve[is_new], column[is_new], starts_item=~same_item[is_new])
+
+
+@dataclass(frozen=True, eq=False)
+class _Ladder:
+    """One row of bits for each curve, item and column, in that order."""
+
+    bits: Keys
+    curve: Ints
+    column: Ints
+    starts_item: Mask
+
+    def add_to(self, visits: Floats, count: Floats | None) -> None:
+        bits, curve, column = self.bits, self.curve, self.column
+        np.add.at(visits, (curve, column, column), _counted(bits, count))
+        # For each unit that is in a later column too, step down the rows to the next such column.
+        rows, waiting, distance = np.arange(len(bits)), bits & self._later(), 0
+        while len(left := np.flatnonzero(waiting.max(axis=1))):
+            rows, waiting, distance = rows[left], waiting.take(left, axis=0), distance + 1
+            met = bits.take(rows + distance, axis=0)
+            met &= waiting
+            waiting ^= met
+            pairs = curve[rows], column[rows], column[rows + distance]
+            np.add.at(visits, pairs, _counted(met, count))
 
     def _later(self) -> Keys:
-        """For each of the merged rows, the bits of all later rows of its curve and item."""
-        goes_on = (self.curve[1:] == self.curve[:-1]) & (self.item[1:] == self.item[:-1])
-        later, rows = np.zeros_like(self.bits), np.flatnonzero(np.append(~goes_on, True))
-        while len(rows):  # From the last row of every item at once, upwards to its first.
-            rows = rows[rows > 0] - 1
-            rows = rows[goes_on[rows]]
-            later[rows] = later[rows + 1] | self.bits[rows + 1]
+        """For each row, the bits of all later rows of its item."""
+        later = np.zeros_like(self.bits)
+        rows = np.flatnonzero(np.append(self.starts_item[1:], True))
+        # From the last row of every item at once, upwards to its first.
+        while len(rows := rows[~self.starts_item[rows]]):
+            later[rows - 1] = later[rows] | self.bits[rows]
+            rows -= 1
         return later
 
 
-def _counted(words: Keys, places: Ints, count: Floats | None) -> Array:
-    """How many real units the set bits of each word stand for."""
+def _counted(words: Keys, count: Floats | None) -> Array:
+    """How many real units the set bits of each row stand for."""
     if count is None:
-        return np.bitwise_count(words)
-    bits = np.unpackbits(np.ascontiguousarray(words)[..., None].view(np.uint8), axis=-1)
-    return np.asarray((bits * count.reshape(-1, _WORD)[places]).sum(axis=-1))
+        return np.asarray(np.bitwise_count(words).sum(axis=1, dtype=np.uint32).astype(float))
+    return multiplied(np.unpackbits(words.view(np.uint8), axis=1), count)

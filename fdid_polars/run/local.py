@@ -84,7 +84,7 @@ class LocalRunner:
                 try:
                     with ExitStack() as stack:
                         periods, results = self._first_pass(reading, task, attempt, stack)
-                        result = total(_kept(results, store))
+                        result = _kept(results, store)
                 except (UnseenPeriod, NoRoom):
                     if attempt.extent is not None:
                         raise faults.unstable_source() from None
@@ -206,11 +206,18 @@ class LocalRunner:
         return self._memory.batch_rows(min(wanted, _MOST_BATCH_ROWS))
 
 
-def _kept(results: Iterable[Any], store: UnitStore) -> Iterator[Any]:
-    for result, kept in results:
-        for name, units in kept.items():
-            store.add(name, units)
-        yield result
+def _kept(results: Iterable[Any], store: UnitStore) -> Any:
+    """Store the units of each block, and add up the results."""
+    merged = None
+
+    def additions() -> Iterator[tuple[Hashable, Units]]:
+        nonlocal merged
+        for result, kept in results:
+            merged = total([merged, result])
+            yield from kept.items()
+
+    store.fill(additions())
+    return merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,9 +258,8 @@ class _Stored:
         with SpillFile(self.options.spill_dir) as file:
             split = UnitStore(file, memory.kept, memory.piece)
             pieces = self._pieces(name, "Sorting by cluster")
-            for parts in in_parallel(lambda piece: list(split_by_key(piece, buckets)), pieces):
-                for bucket, units in parts:
-                    split.add(bucket, units)
+            parts = in_parallel(lambda piece: list(split_by_key(piece, buckets)), pieces)
+            split.fill(chain.from_iterable(parts))
             each = (split.places(bucket) for bucket in range(buckets))
             return total(
                 in_parallel(

@@ -18,6 +18,7 @@ LEAST = 150_000_000
 """What polars' own buffers and the smallest useful ones here take together."""
 _RESERVED = 80_000_000
 _SMALL_PANEL_BYTES = 1_000_000
+_MOST_PIECE = 24_000_000  # With its last block, still a size that ``reuse_freed_memory`` covers.
 _HEAP_BYTES = 1 << 28
 _HEAP_BLOCK = 120_000  # Below the size that glibc maps on its own.
 
@@ -50,7 +51,7 @@ class Memory:
     @property
     def piece(self) -> int:
         """For the units that one thread works on."""
-        return min(max(self.sums, 1), 1 << 25)
+        return min(max(self.sums, 1), _MOST_PIECE)
 
     @property
     def sums(self) -> int:

@@ -225,7 +225,7 @@ def _first_pass(task: FirstTask, blocks: Iterable[Block], memory: Memory) -> Tag
     for tag, parts in waiting.items():
         step = max(memory.piece // max(one.nbytes for one in parts), 1) if parts else 1
         pieces = (Units.concat(parts[at : at + step]) for at in range(0, len(parts), step))
-        tagged += [(tag, piece.owned()) for piece in pieces]
+        tagged += [(tag, piece.arranged()) for piece in pieces]
     return tagged
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,33 +12,29 @@ from fdid_polars.base.arrays import Ints
 from fdid_polars.base.keys import mix
 from fdid_polars.kernels.units import Units, grouped
 from fdid_polars.run.spill import Spilled, SpillFile
+from fdid_polars.run.threads import in_parallel
 
 MOST_BUCKETS = 2**15 - 1
 
 
 class UnitStore:
-    """Under each name, small additions are joined into pieces of about ``piece_bytes``."""
+    """Under each name, small additions are joined into pieces of about ``piece_bytes``.
+
+    Passes over small pieces take twice as long. So the additions that wait for their piece have
+    the first claim on the budget, and finished pieces get what those leave.
+    """
 
     def __init__(self, file: SpillFile, budget: int, piece_bytes: int) -> None:
-        self._file, self._room, self._piece_bytes = file, budget, piece_bytes
+        self._file, self._budget, self._piece_bytes = file, budget + piece_bytes, piece_bytes
         self._pieces: dict[Hashable, list[Units | Spilled]] = defaultdict(list)
-        self._waiting: dict[Hashable, list[Units]] = defaultdict(list)
-        self._waiting_bytes: Counter[Hashable] = Counter()
 
-    def add(self, name: Hashable, units: Units) -> None:
-        if not len(units):
-            return
-        self._waiting[name].append(units.detached())
-        self._waiting_bytes[name] += units.nbytes
-        if self._waiting_bytes[name] >= self._piece_bytes:
-            self._close_piece(name)
-        elif self._waiting_bytes.total() >= 4 * self._piece_bytes:
-            self._close_piece(self._waiting_bytes.most_common(1)[0][0])
+    def fill(self, additions: Iterable[tuple[Hashable, Units]]) -> None:
+        """Another thread arranges and writes each piece, while the next additions are made."""
+        for name, piece in in_parallel(self._finished, self._collected(additions), in_turn=True):
+            self._pieces[name].append(piece)
 
     def places(self, name: Hashable) -> list[Units | Spilled]:
-        if name in self._waiting:
-            self._close_piece(name)
-        return self._pieces[name]
+        return self._pieces.get(name, [])
 
     def in_memory(self, name: Hashable) -> list[Units] | None:
         """None if some pieces are on disk."""
@@ -48,14 +45,38 @@ class UnitStore:
         units: Units = self._file.read(place) if isinstance(place, Spilled) else place
         return units
 
-    def _close_piece(self, name: Hashable) -> None:
-        piece = Units.concat(self._waiting.pop(name))
-        del self._waiting_bytes[name]
-        if piece.nbytes <= self._room:
-            self._room -= piece.nbytes
-            self._pieces[name].append(piece.owned())
-        else:
-            self._pieces[name].append(self._file.write(piece))
+    def _collected(self, additions: Iterable[tuple[Hashable, Units]]) -> Iterator[_Collected]:
+        waiting: dict[Hashable, list[Units]] = defaultdict(list)
+        sizes: Counter[Hashable] = Counter()
+        held, most_waiting = 0, self._piece_bytes
+
+        def closed(name: Hashable) -> _Collected:
+            nonlocal held
+            size = sizes.pop(name)
+            is_held = held + size + most_waiting <= self._budget
+            held += size * is_held
+            return _Collected(name, waiting.pop(name), is_held)
+
+        for name, units in additions:
+            if len(units):
+                waiting[name].append(units.detached())
+                sizes[name] += units.nbytes
+                most_waiting = max(most_waiting, all_waiting := sizes.total())
+                if sizes[name] >= self._piece_bytes or held + all_waiting > self._budget:
+                    yield closed(sizes.most_common(1)[0][0])
+        yield from map(closed, list(waiting))
+
+    def _finished(self, collected: _Collected) -> tuple[Hashable, Units | Spilled]:
+        joined = Units.concat(collected.additions)
+        collected.additions.clear()  # Frees them before the next copy is made.
+        piece = joined.arranged()
+        return collected.name, piece if collected.is_held else self._file.write(piece)
+
+
+class _Collected(NamedTuple):
+    name: Hashable
+    additions: list[Units]
+    is_held: bool
 
 
 def bucket_of(units: Units, buckets: int) -> Ints:

@@ -14,6 +14,7 @@ import pytest
 from polars.io.plugins import register_io_source
 
 import fdid_polars as fd
+from fdid_polars.kernels import columns
 from fdid_polars.kernels.units import Units
 from fdid_polars.run import by_unit, progress
 from fdid_polars.run.memory import Memory
@@ -52,6 +53,22 @@ def test_spilling_gives_the_same_answer(tmp_path, spilled, order):
     assert_same(study, brute_force.estimate(brute_force.Wide.of(ROWS, ["age"], "w", "county")))
     assert len(spilled) > 5 and (os.name == "nt" or not any(spilled))
     assert not list(folder.iterdir()) and source.read_bytes() == before
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("ids", [pl.col("id"), pl.col("id").hash(), pl.format("p{}", "id")])
+def test_rows_are_read_chunk_by_chunk(monkeypatch, order, ids):
+    monkeypatch.setattr(columns, "_LONG_CHUNK", 1)
+    monkeypatch.setattr(columns, "_SLICE_ROWS", 300)
+
+    def in_chunks(rows):
+        return pl.concat(rows.with_columns(id=ids).iter_slices(701), rechunk=False)
+
+    expected = brute_force.estimate(brute_force.Wide.of(ROWS, ["age"], "w", "county"))
+    assert_same(fit(in_chunks(ORDERS[order]), **OPTIONS), expected)
+    spoilt = pl.when(pl.int_range(pl.len()).is_in([5, 800, 3000])).then(np.inf).otherwise("y")
+    with pytest.raises(fd.FdidError, match=r"\b3 "):
+        fit(in_chunks(ORDERS[order].with_columns(y=spoilt)), **OPTIONS)
 
 
 @pytest.mark.parametrize("together", [[], [2004, 2005, 2006]])
@@ -146,12 +163,16 @@ def test_a_limit_that_cannot_be_met_is_said_to_be_so():
 
 
 def test_a_few_kept_units_do_not_keep_their_whole_table_alive():
-    table = np.arange(3000.0).reshape(1000, 3)
-    whole = weakref.ref(table.base)
+    def additions():
+        table = np.arange(3000.0).reshape(1000, 3)
+        whole = weakref.ref(table.base)
+        yield "y", Units(table[-2:], np.zeros(2, int), np.ones(2, bool))
+        del table
+        yield "z", Units(np.ones((1, 3)), np.zeros(1, int), np.ones(1, bool))
+        assert whole() is None
+
     with SpillFile(None) as file:
         store = UnitStore(file, budget=10**6, piece_bytes=10**6)
-        store.add("y", Units(table[-2:], np.zeros(2, int), np.ones(2, bool)))
-        del table
-        assert whole() is None
+        store.fill(additions())
         (kept,) = map(store.read, store.places("y"))
     assert kept.outcome.tolist() == [[2994, 2995, 2996], [2997, 2998, 2999]]

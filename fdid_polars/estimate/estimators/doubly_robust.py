@@ -65,9 +65,10 @@ class DoublyRobust(Estimator, name="doubly_robust"):
                 score = score + unit.weight / unit.cell(self._all_treated_weight) * gap
         else:
             residual, r0 = model.residual(unit), unit.cell(self._controls.means[unit.wave])
-            of_mean = self._controls.share(unit, odds) * (residual - r0)
-            of_gamma = unit.weight * unit.fitted(self._control_levers[unit.wave]) * residual
-            score = signed(-unit.wave.sign, of_mean + of_gamma)
+            in_mean = signed(-unit.wave.sign, self._controls.share(unit, odds))
+            levers = signed(-unit.wave.sign, self._control_levers[unit.wave])
+            in_gamma = unit.weight * unit.fitted(levers)
+            score = (in_mean + in_gamma) * residual - in_mean * r0
         return score - self._controls.score_through_logit(unit, odds)
 
     def residual(self, unit: Member) -> Column:

@@ -71,7 +71,7 @@ class WeightedControls:
     def score_through_logit(self, unit: Member, odds: Column) -> Column:
         """w (D - p) X' (sum w p (1 - p) X X')^-1 sum b (r - r0) X."""
         miss = (1.0 if unit.is_treated else -odds) / (1 + odds)
-        return unit.weight * (miss * unit.fitted(self._logit_levers))
+        return (unit.weight * miss) * unit.fitted(self._logit_levers)
 
 
 def _formula(logit: Floats, models: list[OutcomeModel] | None, unit: Member) -> dict[Hashable, Sum]:
