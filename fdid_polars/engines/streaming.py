@@ -31,8 +31,6 @@ from fdid_polars.steps.members import Tables
 from fdid_polars.steps.scoring import DrawLayers, Scored, Scoring, Usage
 from fdid_polars.steps.summing import StratumFormula, SumFormula, Sums
 
-_BUFFER = 1024
-"""numpy copies rows that are shorter than its buffer before it broadcasts, at twice the cost."""
 _FEW_CLUSTERS = 16
 _RESAMPLED_CELLS = 1 << 21
 
@@ -149,7 +147,6 @@ def _summed_part(grid: Grid, scoring: Scoring, part: int, parts: int, units: Uni
 def _quietly(task: Callable[[Any], Any], argument: Any) -> Any:
     """numpy's error state does not reach other threads and machines by itself."""
     with np.errstate(all="ignore"):
-        np.setbufsize(_BUFFER)  # Undone with the error state.
         return task(argument)
 
 

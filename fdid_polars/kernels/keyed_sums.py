@@ -26,9 +26,7 @@ class Places:
     def add_to(self, table: Floats, values: Floats) -> None:
         """A single row of values goes into every row of the table."""
         if self._starts is not None:
-            # Only on a flat array does reduceat let other threads run.
-            starts = np.arange(0, values.size, values.shape[1])[:, None] + self._starts
-            values = np.add.reduceat(values.ravel(), starts.ravel()).reshape(starts.shape)
+            values = np.add.reduceat(values, self._starts, axis=1)
         if self._rise and isinstance(adjacent := as_slice(self._places), slice):
             table[:, adjacent] += values
             return
@@ -95,13 +93,6 @@ class KeyedSums:
                 cells = max(len(table), len(merged.tables.get(name, table)))
                 merged.add(name, cells, slice(0, cells), places, table)
         return merged
-
-
-def numbered(keys: Array) -> tuple[Array, Ints]:
-    """The distinct keys, and each key's place among them. It is fastest if equal ones adjoin."""
-    starts = run_starts(keys)
-    found, places = np.unique(keys[starts], return_inverse=True)
-    return found, places.repeat(np.diff(starts, append=len(keys)))
 
 
 def distinct(keys: Array) -> Array:

@@ -11,7 +11,7 @@ from fdid_polars.base.additive import Additive
 from fdid_polars.base.arrays import Floats, Ints, Keys
 from fdid_polars.kernels.chunks import chunks
 from fdid_polars.kernels.grid import Grid
-from fdid_polars.kernels.keyed_sums import KeyedSums, Places, numbered
+from fdid_polars.kernels.keyed_sums import KeyedSums, Places
 from fdid_polars.kernels.products import CurveLayers, CurveProducts, Products, loaded
 from fdid_polars.kernels.units import Units, as_slice
 from fdid_polars.kernels.usage import Attendance
@@ -45,7 +45,7 @@ class DrawSums(Additive):
 
 def summed_by_draw(grid: Grid, scoring: Scoring, units: Units) -> DrawSums:
     units = units.arranged()
-    keys, draw = numbered(draw_keys(scoring, units))
+    keys, draw = np.unique(draw_keys(scoring, units), return_inverse=True)
     sums, counter = KeyedSums(keys), _Counter(grid, scoring, units)
     for chunk in chunks(units, grid):
         own = draw[chunk.rows]
