@@ -20,6 +20,7 @@ from fdid_polars.steps.scoring import DrawLayers, Scored, Scoring, View
 
 def scored_by_row(grid: Grid, scoring: Scoring, units: Units) -> Scored:
     """For units that are draws of their own. Each chunk's products are summed at once."""
+    units = units.arranged()
     products: Products = {}
     counter = _Counter(grid, scoring, units)
     for chunk in chunks(units, grid):

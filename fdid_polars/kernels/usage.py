@@ -18,21 +18,19 @@ _WORDS_AT_ONCE = 1 << 18
 
 
 class Attendance:
-    """Units are in the order of their chunks."""
+    """Units are in the order of ``units.arranged()``, and padded to whole words."""
 
     def __init__(self, grid: Grid, units: Units) -> None:
-        self._grid, words = grid, -(-len(units) // _WORD)
-        self._bits = np.zeros((grid.size, words * 8), dtype=np.uint8)
-        self._group = np.zeros(words * _WORD, dtype=np.int64)
-        self._count = None if units.count is None else np.zeros(words * _WORD)
+        units, padding = units.arranged(), (0, -len(units) % _WORD)
+        self._grid = grid
+        self._group = np.pad(units.group, padding)
+        self._count = None if units.count is None else np.pad(units.count, padding)
+        self._bits = np.zeros((grid.size, len(self._group) // 8), dtype=np.uint8)
         self._marks: dict[str, Mask] = {}
 
     def add(self, part: Part, scores: Scores) -> None:
-        chunk = part.chunk
-        rows = slice(chunk.rows.start + part.rows.start, chunk.rows.start + part.rows.stop)
-        self._group[rows] = chunk.group[part.rows]
-        if self._count is not None:
-            self._count[rows] = chunk.count[0, part.rows]
+        first = part.chunk.rows.start
+        rows = slice(first + part.rows.start, first + part.rows.stop)
         if scores.entered is not None:
             byte, skipped = divmod(rows.start, 8)
             entered = np.zeros((len(scores.entered), skipped + part.shape[1]), dtype=bool)
