@@ -100,7 +100,7 @@ class _Table:
     def __init__(self, expected: int, factor: np.uint64 = _FIBONACCI) -> None:
         self._factor, self._bits = factor, max(_SLOTS_PER_ID * expected, 8).bit_length()
         self.room = 2**self._bits // _SLOTS_PER_ID
-        self._slots = np.full(2 * 2**self._bits, _FREE).view(_SLOT)
+        self._slots = np.full(2 * 2**self._bits, _FREE).view(_SLOT)  # Two words for each slot.
         self._overflow: _Table | None = None
 
     def rows(self, keys: Keys, row_of_new: Callable[[Ints], Ints]) -> Ints:
@@ -116,6 +116,7 @@ class _Table:
         rows, missed = held["row"].copy(), np.flatnonzero(held["key"] != keys)
         if len(missed):
             if self._overflow is None:
+                # In a table that is half full, about a fifth of the keys find their slot taken.
                 factor = mix(np.array([self._factor]))[0] | np.uint64(1)
                 self._overflow = _Table(max(self.room // 5, len(missed)), factor)
             rows[missed] = self._overflow.rows(
@@ -124,7 +125,7 @@ class _Table:
         return rows
 
     def _claim(self, slots: Ints, keys: Keys, row_of_new: Callable[[Ints], Ints]) -> None:
-        """Of rivals for a free slot, one gets it."""
+        """Rivals for a free slot all write their place into it. The one that stays gets it."""
         places = np.arange(len(slots))
         self._slots["row"][slots] = places
         won = np.flatnonzero(self._slots.take(slots)["row"] == places)

@@ -32,6 +32,7 @@ class Units:
     count: Floats | None = None
     """How many real units each row stands for, if not one."""
     is_arranged: bool = False
+    """Set by ``arranged``. Taking or joining units clears it."""
 
     def __len__(self) -> int:
         return len(self.group)

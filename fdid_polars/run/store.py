@@ -48,21 +48,23 @@ class UnitStore:
     def _collected(self, additions: Iterable[tuple[Hashable, Units]]) -> Iterator[_Collected]:
         waiting: dict[Hashable, list[Units]] = defaultdict(list)
         sizes: Counter[Hashable] = Counter()
-        held, most_waiting = 0, self._piece_bytes
+        held_bytes, peak_waiting_bytes = 0, self._piece_bytes
 
         def closed(name: Hashable) -> _Collected:
-            nonlocal held
+            nonlocal held_bytes
             size = sizes.pop(name)
-            is_held = held + size + most_waiting <= self._budget
-            held += size * is_held
+            is_held = held_bytes + size + peak_waiting_bytes <= self._budget
+            if is_held:
+                held_bytes += size
             return _Collected(name, waiting.pop(name), is_held)
 
         for name, units in additions:
             if len(units):
                 waiting[name].append(units.detached())
                 sizes[name] += units.nbytes
-                most_waiting = max(most_waiting, all_waiting := sizes.total())
-                if sizes[name] >= self._piece_bytes or held + all_waiting > self._budget:
+                waiting_bytes = sizes.total()
+                peak_waiting_bytes = max(peak_waiting_bytes, waiting_bytes)
+                if sizes[name] >= self._piece_bytes or held_bytes + waiting_bytes > self._budget:
                     yield closed(sizes.most_common(1)[0][0])
         yield from map(closed, list(waiting))
 
@@ -77,6 +79,7 @@ class _Collected(NamedTuple):
     name: Hashable
     additions: list[Units]
     is_held: bool
+    """In memory, and not on disk."""
 
 
 def bucket_of(units: Units, buckets: int) -> Ints:
